@@ -1,0 +1,26 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def market_data():
+    """The folder of real market files, which are not distributed with the project."""
+    beside_checkout = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("STORAGE_ENVS_DATA", beside_checkout))
+    if not folder.is_dir():
+        pytest.skip("real market files are absent: set STORAGE_ENVS_DATA to their folder")
+    return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_solution_cache(tmp_path_factory):
+    """Tests solve afresh, and leave the user's cache alone."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("STORAGE_ENVS_CACHE", str(tmp_path_factory.getbasetemp() / "solutions"))
+        yield
