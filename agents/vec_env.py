@@ -1,0 +1,108 @@
+"""The native vector environment, as a Stable-Baselines3 `VecEnv`."""
+
+import time
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
+
+from storage_envs.core.kernels import RESET_SAME_STEP
+from storage_envs.core.parameters import refuse
+from storage_envs.core.recording import RENDER_METADATA, RENDER_MODE, Recorder
+from storage_envs.core.scenario import Scenario, scenario_of
+from storage_envs.core.simulator import BATCH_SIZE, Simulator
+
+
+class StorageVecEnv(VecEnv):
+    """Reports finished episodes in `info["episode"]`, so it needs no `VecMonitor`."""
+
+    def __init__(self, scenario: Scenario, num_envs: int, render_mode: str | None) -> None:
+        self.scenario, self.model = scenario, scenario.model
+        self.render_mode = RENDER_MODE("render_mode", render_mode)
+        self._simulator = simulator = Simulator(scenario, BATCH_SIZE("num_envs", num_envs))
+        self._recorder = Recorder(self.model, simulator.size) if render_mode else None
+        self._returns, self._lengths = np.zeros(simulator.size), np.zeros(simulator.size, int)
+        self._made_at = time.monotonic()
+        super().__init__(simulator.size, simulator.observation_space, simulator.action_space)
+        self.metadata = dict(RENDER_METADATA)
+
+    def reset(self) -> np.ndarray:
+        self._simulator.seed(self._seeds)
+        self._reset_seeds()
+        self._reset_options()
+        observations = self._simulator.reset()
+        self._returns[:], self._lengths[:] = 0, 0
+        self.reset_infos = [{"time": now} for now in self._simulator.states["time"].tolist()]
+        if self._recorder:
+            self._recorder.note(self._simulator.states)
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+        simulator = self._simulator
+        observations, rewards, ended, times = simulator.step(self._actions, RESET_SAME_STEP)
+        self._returns += rewards
+        self._lengths += 1
+        infos = [{"time": now, "TimeLimit.truncated": False} for now in times.tolist()]
+        for index in ended.nonzero()[0]:
+            self.reset_infos[index] = {"time": infos[index]["time"]}
+            infos[index] |= {
+                "time": float(simulator.final_times[index]),
+                "terminal_observation": simulator.final_observations[index].copy(),
+                "episode": {
+                    "r": float(self._returns[index]),
+                    "l": int(self._lengths[index]),
+                    "t": time.monotonic() - self._made_at,
+                },
+            }
+            self._returns[index], self._lengths[index] = 0, 0
+        if self._recorder:
+            self._recorder.note(simulator.states)
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def action_masks(self) -> np.ndarray:
+        self._simulator.require_start()
+        return self.model.action_masks(self._simulator.states)
+
+    def get_images(self) -> list[np.ndarray | None]:
+        frames = range(self.num_envs)
+        return [self._recorder.frame(index) if self._recorder else None for index in frames]
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise AttributeError(f"cannot set {attr_name}: parameters are fixed when the env is made")
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **keywords: Any
+    ) -> list[Any]:
+        methods = {"action_masks": self.action_masks, "render": self.get_images}
+        if method_name not in methods:
+            refuse("method_name", method_name, " or ".join(map(repr, methods)))
+        results: Any = methods[method_name]()
+        return [results[index] for index in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+
+def make_vec_env(
+    env: Any,
+    /,
+    num_envs: int = 1,
+    *,
+    seed: int | None = None,
+    render_mode: str | None = None,
+    **parameters: Any,
+) -> StorageVecEnv:
+    """Many copies of an environment or an id, for any Stable-Baselines3 algorithm."""
+    vec_env = StorageVecEnv(scenario_of(env, **parameters), num_envs, render_mode)
+    if seed is not None:
+        vec_env.seed(seed)
+    return vec_env

@@ -1,0 +1,103 @@
+"""What a solver returns."""
+
+import abc
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from baselines.core.episodes import Step
+from baselines.core.policy import Policy
+from storage_envs.core.model import Model
+from storage_envs.core.parameters import refuse
+
+Arrays = dict[str, Any]
+
+
+class Solution(Policy):
+    """The optimum of one model: its value, its policy and the regret of any decision."""
+
+    value: float
+    """Optimal expected return of an episode, before reset."""
+    error: float
+    """Absolute error of `value`: a proven bound if `certified`, else a refinement estimate."""
+    certified: bool
+    method: str
+
+    def __init__(self, model: Model, arrays: Arrays) -> None:
+        super().__init__(model)
+        self.value = float(arrays["value"])
+        self.error = float(arrays["error"])
+        self.certified = bool(arrays["certified"])
+
+    def __repr__(self) -> str:
+        kind = "certified" if self.certified else "estimated"
+        return f"<Solution of {self.model.name}: {self.value:.8g} ± {self.error:.1e} {kind}>"
+
+    def regret(self, observation: Any, action: Any) -> Any:
+        """What a decision gives up, V*(s) - Q*(s, a), for one observation or a batch."""
+        observations, space = self._batch(observation), self._action_space
+        actions = np.asarray(action, np.float64)
+        shape = (len(observations), *space.shape)
+        if actions.size != np.prod(shape) or np.isnan(actions).any():
+            refuse("the action", action, f"free of NaN, and of shape {space.shape} an observation")
+        actions = actions.reshape(shape)
+        if not isinstance(space, spaces.Discrete):
+            actions = actions.clip(-1, 1)
+        elif np.isin(actions, np.arange(space.n)).all():
+            actions = actions.astype(int)
+        else:
+            refuse("the action", action, f"a whole number from 0 to {space.n - 1}")
+        regrets = self._regrets(observations, actions)
+        return regrets if np.ndim(observation) == 2 else float(regrets[0])
+
+    @abc.abstractmethod
+    def _regrets(self, observations: np.ndarray, actions: np.ndarray) -> np.ndarray: ...
+
+    @abc.abstractmethod
+    def _opening_luck(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
+        """V(s) - E[V(s)] for the states that a reset gave. Its mean must be exactly zero."""
+
+    @abc.abstractmethod
+    def _assess(self, step: Step) -> tuple[np.ndarray, np.ndarray]:
+        """Each decision's regret, and its luck: r + V(s') - E[r + V(s') | s, a].
+
+        V may be any approximation, but the mean of the luck must be exactly zero under any
+        policy, since scoring subtracts it from the rewards.
+        """
+
+    def _idle_value(self) -> float | None:
+        """The exact expected return of doing nothing, or None to have scoring simulate it."""
+        return None
+
+    def _rare_swings(self, policy: Any) -> tuple[float, float]:
+        """How far an event too rare for a sample to show would move one episode's plain return,
+        and its variance-reduced return. Scoring widens the standard errors by one such episode."""
+        return 0.0, 0.0
+
+
+class ExactSolution(Solution):
+    """A solution whose values satisfy the Bellman equation, so that luck follows from regret."""
+
+    @abc.abstractmethod
+    def _state_values(self, observations: np.ndarray) -> np.ndarray:
+        """V*(s): the best expected sum of the rewards still to come."""
+
+    def _opening_luck(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
+        return self._state_values(observations.astype(float)) - self.value
+
+    def _assess(self, step: Step) -> tuple[np.ndarray, np.ndarray]:
+        observations = step.observations.astype(float)
+        regrets = self._regrets(observations, step.actions)
+        running = ~step.after["done"]
+        outcome = step.after["reward"].copy()
+        outcome[running] += self._state_values(step.next_observations[running].astype(float))
+        return regrets, outcome - (self._state_values(observations) - regrets)
+
+
+class Solver(NamedTuple):
+    compute: Callable[..., Arrays]
+    """(model) -> arrays and numbers, among them `value`, `error` and `certified`. Cached."""
+    solution: Callable[[Any, Arrays], Solution]
+    """(model, arrays) -> the solution. Quick, as it runs on every load from the cache."""

@@ -1,0 +1,121 @@
+"""Stored energy on an even grid, and the best discharge from each of its levels."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from storage_envs.core.compiling import compiled
+from storage_envs.permission.dynamics import utility_of
+from storage_envs.permission.parameters import PermissionModel
+
+_KEPT_LEVELS = 400
+
+
+@dataclasses.dataclass(frozen=True)
+class EnergyGrid:
+    """Levels 0 to `steps`. A discharge is none, or from `fewest` to `most` steps."""
+
+    model: PermissionModel
+    steps: int
+    fewest: int
+    most: int
+    misfit: float
+    """How far the grid moves the discharge limits, relative to them."""
+
+    @classmethod
+    def fitting(cls, model: PermissionModel, at_least: int) -> "EnergyGrid":
+        """The grid, of up to twice so many steps, that the discharge limits lie closest to."""
+        steps = np.arange(at_least, 2 * at_least + 1)
+        least = steps * model.min_discharge / model.capacity
+        largest = steps * model.largest_discharge / model.capacity
+        fewest = np.ceil(least - 1e-9)
+        most = np.maximum(np.floor(largest + 1e-9), np.maximum(fewest, 1))
+        misfit = np.abs(most / largest - 1)
+        if model.min_discharge > 0:
+            fewest = np.maximum(fewest, 1)
+            # The value jumps with the number of smallest discharges that fit, so keep that number.
+            fitting = model.capacity // max(model.constants().least, 1e-300)
+            lost = np.maximum(fitting - steps // fewest, 0) / fitting
+            misfit += np.minimum(np.abs(fewest / least - 1) + lost, 1)
+        best = np.argmin(misfit.round(9))
+        return cls(model, int(steps[best]), int(fewest[best]), int(most[best]), misfit[best])
+
+    def doubled(self) -> "EnergyGrid":
+        return EnergyGrid(self.model, 2 * self.steps, 2 * self.fewest, 2 * self.most, self.misfit)
+
+    @property
+    def levels(self) -> np.ndarray:
+        return np.linspace(0, self.model.capacity, self.steps + 1)
+
+    def kept(self) -> np.ndarray:
+        """The levels that a solution keeps: dense near empty, and on both sides of each jump."""
+        kept = [np.round(np.linspace(0, 1, _KEPT_LEVELS) ** 1.5 * self.steps).astype(int)]
+        for limit in {self.fewest, self.most} - {0, self.steps}:
+            multiples = np.arange(limit, self.steps + 1, limit)[:_KEPT_LEVELS]
+            kept += [multiples, multiples - 1]
+        return np.unique(np.concatenate(kept))
+
+    def rewards(self, price: float) -> np.ndarray:
+        """The reward for the energy of each level at one price."""
+        market = self.model.constants()
+        return _utilities(market.utility, market.exponent, price * self.levels)
+
+    def best(self, waiting: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+        """max over discharges a of rewards[a] + waiting[k - a], for each row and level k."""
+        best = np.empty_like(waiting)
+        if self.fewest == 0:
+            _merge_slopes(waiting, rewards, self.most, best)
+        else:
+            _search_by_halves(waiting, rewards, self.fewest, self.most, best)
+        return best
+
+
+@compiled
+def _utilities(kind: int, exponent: float, revenues: np.ndarray) -> np.ndarray:
+    rewards = np.empty_like(revenues)
+    for index in range(len(revenues)):
+        rewards[index] = utility_of(kind, exponent, revenues[index])
+    return rewards
+
+
+@compiled
+def _merge_slopes(waiting: np.ndarray, rewards: np.ndarray, most: int, best: np.ndarray) -> None:
+    """With both functions concave, each further step of energy goes where it adds more."""
+    for row in range(len(waiting)):
+        values, amount = waiting[row], 0
+        best[row, 0] = values[0]
+        for level in range(1, len(values)):
+            total = rewards[amount] + values[level - amount]
+            if amount < most:
+                more = rewards[amount + 1] + values[level - amount - 1]
+                if more > total:
+                    total = more
+                    amount += 1
+            best[row, level] = total
+
+
+@compiled
+def _search_by_halves(
+    waiting: np.ndarray, rewards: np.ndarray, fewest: int, most: int, best: np.ndarray
+) -> None:
+    """For any `waiting`. The reward is concave between the limits, so the best level to go to
+    rises with the level held, and each one found bounds the search on both sides of it."""
+    count = waiting.shape[1] - fewest
+    targets = np.empty(count, np.int64)
+    for row in range(len(waiting)):
+        values = waiting[row]
+        best[row] = values
+        stride = 1 << int(math.log2(count))
+        while stride:
+            for spare in range(stride - 1, count, 2 * stride):
+                level = spare + fewest
+                low = max(targets[spare - stride] if spare >= stride else 0, level - most)
+                high = min(targets[spare + stride] if spare + stride < count else spare, spare)
+                top = -math.inf
+                for target in range(min(low, high), high + 1):
+                    total = rewards[level - target] + values[target]
+                    if total > top:
+                        top, targets[spare] = total, target
+                best[row, level] = max(top, values[level])
+            stride >>= 1

@@ -1,0 +1,200 @@
+"""The optimum under random permissions, by integrating the value backward in time.
+
+W(t, k) is the best expected reward from time t with energy k, between permissions. By
+Proposition 4.1 of Moazeni and Defourny, "An Energy Storage Deployment Program under Random
+Discharge Permissions",
+
+    -dW/dt = rate * (max over a of [R_t(a) + W(t, k - a)] - W(t, k)),    W(T, k) = R_T(k).
+
+Runge-Kutta steps of order four never cross a change of price or rate. The value is extrapolated
+from two energy grids, as its error is quadratic in their step. The error estimate adds the
+change between those grids, a third of the change from halving the resolution of time and layers
+(which errors of order two or more cannot exceed), and
+the misfit of the discharge limits. It is not a proven bound.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.core.market import require_memory
+from baselines.core.progress import tracked
+from baselines.core.solution import Arrays
+from baselines.permission.arrivals import Notice, Poisson, arrivals_of
+from baselines.permission.energy_grid import EnergyGrid
+from storage_envs.core.parameters import refuse
+from storage_envs.permission.dynamics import POISSON
+from storage_envs.permission.parameters import PermissionModel
+
+_MOST_PERMISSIONS = 5_000
+_MOST_UPDATES = 2e10
+_COMFORTABLE_UPDATES = 1e8
+_KEPT_VALUES = 8e6
+_EULER_HOURS = 5 / 60
+
+
+class Stretch(NamedTuple):
+    """A span of time with one rate and one price."""
+
+    start: float
+    end: float
+    rate: float
+    price: float
+
+
+def _stretches(model: PermissionModel, cuts: int = 1) -> list[Stretch]:
+    """Backward in time, split wherever the rate or the price changes and into `cuts` parts."""
+    rates, prices = np.atleast_1d(model.rate), np.atleast_1d(model.prices)
+    shares = {0.0, 1.0} | {index / cuts for index in range(cuts)}
+    for values in (rates, prices):
+        shares |= set((np.flatnonzero(np.diff(values)) + 1) / len(values))
+    return [
+        Stretch(
+            start * model.horizon,
+            end * model.horizon,
+            rates[int((start + end) / 2 * len(rates))],
+            prices[int((start + end) / 2 * len(prices))],
+        )
+        for start, end in itertools.pairwise(sorted(shares))
+    ][::-1]
+
+
+def integrate(model: PermissionModel) -> Arrays:
+    _require_size(model.expected_by[-1] * model.echo_factor, "permissions", _MOST_PERMISSIONS)
+    arrivals = arrivals_of(model)
+    grid = EnergyGrid.fitting(model, _grid_steps(arrivals))
+    fine_value, table = _sweep(arrivals, grid.doubled(), 1.0)
+    coarse_value, _ = _sweep(arrivals, grid, 1.0)
+    rough_value, _ = _sweep(arrivals_of(model, 0.5), grid, 0.5)
+    # Extrapolation rests on a smooth value, which a minimum discharge breaks.
+    value = fine_value + (0 if grid.fewest else (fine_value - coarse_value) / 3)
+    error = abs(fine_value - coarse_value) + abs(coarse_value - rough_value) / 3
+    error += abs(value) * (grid.misfit + 1e-9)
+    return table | {"value": value, "error": error, "certified": False}
+
+
+def _require_size(size: float, of_what: str, limit: float) -> None:
+    if size > limit:
+        raise ValueError(
+            f"this model is too large to solve: about {size:,.0f} {of_what}, and the limit is "
+            f"{limit:,.0f}. Lower the rate, the excitation or the horizon"
+        )
+
+
+def _grid_steps(arrivals: Poisson) -> int:
+    """Many steps for each discharge, within a budget of work."""
+    model = arrivals.model
+    discharges = max(model.expected_by[-1] * model.echo_factor, 16)
+    updates = 12 * arrivals.size * max(_panel_count(arrivals), 1)
+    fewest = max(4 * discharges, 256, min(model.capacity / model.largest_discharge, 1e4))
+    _require_size(updates * fewest, "value updates", _MOST_UPDATES)
+    require_memory("the value function", 300 * arrivals.size * fewest, "lower the rate")
+    wanted = (256 if arrivals.size == 1 else 64) * discharges
+    budget = _COMFORTABLE_UPDATES / (4 if model.min_discharge else 1)
+    return round(max(fewest, min(wanted, budget / updates, 2e6 / arrivals.size)))
+
+
+def _panel_count(arrivals: Poisson) -> int:
+    return sum(
+        len(arrivals.panel_edges(each.rate, each.start, each.end, 1.0)) - 1
+        for each in _stretches(arrivals.model)
+    )
+
+
+def _sweep(arrivals: Poisson, grid: EnergyGrid, fineness: float) -> tuple[float, Arrays]:
+    """The value, and a table of W at four even times across each of some panels of time."""
+    model, kept = arrivals.model, grid.kept()
+    stretches = _stretches(model)
+    values = np.tile(grid.rewards(model.terminal_price), (arrivals.size, 1))
+    active = [each for each in stretches if each.rate > 0]
+    if isinstance(arrivals, Notice) and active:
+        # In the last stretch with permissions, all that are still to come will meet its price.
+        rewards = grid.rewards(active[0].price)
+        for count in range(1, arrivals.size):
+            values[count] = grid.best(values[count - 1 : count], rewards)[0]
+    stride = math.ceil(3 * _panel_count(arrivals) * arrivals.size * len(kept) / _KEPT_VALUES) or 1
+    edges, table = [model.horizon], [values[:, kept]]
+    for stretch in tracked(stretches, "Solving"):
+        slope = _slope_in(stretch, arrivals, grid)
+        fine_edges = arrivals.panel_edges(stretch.rate, stretch.start, stretch.end, fineness)[::-1]
+        if len(fine_edges) == 1:
+            edges.append(stretch.start)
+            table += table[-1:] * 3
+        for first in range(0, len(fine_edges) - 1, stride):
+            merged = fine_edges[first : first + stride + 1]
+            for late, early in itertools.pairwise(np.linspace(merged[0], merged[-1], 4)):
+                values = _runge_kutta(
+                    slope, np.linspace(late, early, _steps_for(merged) + 1), values
+                )
+                table.append(values[:, kept])
+            edges.append(merged[-1])
+    value = float(arrivals.opening_weights() @ values[:, -1])
+    return value, _table(edges, table, grid, arrivals)
+
+
+def _steps_for(edges: np.ndarray) -> int:
+    """Even steps for each third of merged panels, none longer than the shortest that was asked for."""
+    return math.ceil((edges[0] - edges[-1]) / np.abs(np.diff(edges)).min() - 1e-9)
+
+
+def _table(
+    edges: list[float], rows: list[np.ndarray], grid: EnergyGrid, arrivals: Poisson
+) -> Arrays:
+    return {
+        "panel_edges": np.array(edges[::-1]),
+        "levels": grid.levels[grid.kept()],
+        "table": np.array(rows[::-1]),
+        "highest_excess": getattr(arrivals, "highest", 0.0),
+    }
+
+
+Slope = Callable[[float, np.ndarray], np.ndarray]
+
+
+def _slope_in(stretch: Stretch, arrivals: Poisson, grid: EnergyGrid) -> Slope:
+    rewards = grid.rewards(stretch.price)
+
+    def slope(time: float, values: np.ndarray) -> np.ndarray:
+        gain = arrivals.after_arrival(grid.best(values, rewards))
+        gain -= values
+        gain *= arrivals.hazards(stretch.rate, time)[:, None]
+        gain += arrivals.drift(values)
+        return gain
+
+    return slope
+
+
+def _runge_kutta(slope: Slope, times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    for late, early in itertools.pairwise(times):
+        hours, middle = late - early, (late + early) / 2
+        first = slope(late, values)
+        second = slope(middle, values + hours / 2 * first)
+        third = slope(middle, values + hours / 2 * second)
+        fourth = slope(early, values + hours * third)
+        values = values + hours / 6 * (first + 2 * (second + third) + fourth)
+    return values
+
+
+def integrate_by_euler(model: PermissionModel) -> Arrays:
+    """The paper's scheme (15), in steps of five minutes. Its error is measured by `integrate`."""
+    if model.arrivals != POISSON:
+        refuse("method", "euler", f"'runge-kutta' for {model.name}")
+    if np.max(model.rate) * _EULER_HOURS >= 2:
+        refuse("rate", model.rate, f"below {2 / _EULER_HOURS:g}, or method 'euler' is unstable")
+    accurate = integrate(model)
+    grid = EnergyGrid.fitting(model, 4000)
+    kept = grid.kept()
+    values = grid.rewards(model.terminal_price)[None]
+    edges, table = [model.horizon], [values[:, kept]]
+    for stretch in _stretches(model, math.ceil(model.horizon / _EULER_HOURS - 1e-9)):
+        best = grid.best(values, grid.rewards(stretch.price))
+        change = stretch.rate * (stretch.end - stretch.start) * (best - values)
+        table += [(values + part / 3 * change)[:, kept] for part in (1, 2, 3)]
+        edges.append(stretch.start)
+        values = values + change
+    error = abs(values[0, -1] - accurate["value"]) + accurate["error"]
+    outcome = {"value": values[0, -1], "error": error, "certified": False}
+    return _table(edges, table, grid, Poisson(model)) | outcome

@@ -1,0 +1,213 @@
+"""The optimal policy, regret and luck, from a table of the value between permissions.
+
+The table is interpolated by cubics in time and excess intensity, and linearly in energy. For any
+such function W, the value at a permission taken as W - (dW/dt) / hazard has W as its mean
+exactly, so the luck built on it is unbiased however coarse the table is.
+"""
+
+import numpy as np
+
+from baselines.core.episodes import Step
+from baselines.core.solution import Arrays, Solution
+from baselines.permission.arrivals import Notice, cubic_weights, restored_arrivals
+from storage_envs.core.compiling import compiled, inlined
+from storage_envs.core.scaling import unsquash
+from storage_envs.permission.dynamics import (
+    ENERGY,
+    LINEAR,
+    LOG,
+    OUTLOOK,
+    PERMITTED,
+    POISSON,
+    PRICE,
+    TIME,
+    Market,
+    discharge_of,
+    utility_of,
+)
+from storage_envs.permission.parameters import PermissionModel
+
+
+class PermissionSolution(Solution):
+    model: PermissionModel
+
+    def __init__(self, model: PermissionModel, arrays: Arrays) -> None:
+        super().__init__(model, arrays)
+        self._market = model.constants()
+        self._edges, self._levels = arrays["panel_edges"], arrays["levels"]
+        self._table = np.ascontiguousarray(arrays["table"])
+        layers = self._table.shape[1]
+        self._arrivals = restored_arrivals(model, float(arrays["highest_excess"]), layers)
+
+    def value_at(self, time: object, energy: object, outlook: object = 0) -> np.ndarray:
+        """The best expected reward from a time (h) with some energy (MWh), between permissions.
+
+        `outlook` is the number of permissions to come under notice, or the intensity above the
+        base rate under self-excitation. Arguments broadcast.
+        """
+        arrays = np.broadcast_arrays(*(np.asarray(each, float) for each in (time, energy, outlook)))
+        return self._waiting(*(each.ravel() for each in arrays))[0].reshape(arrays[0].shape)
+
+    def _stencil(self, times: np.ndarray, outlooks: np.ndarray) -> tuple[tuple, np.ndarray]:
+        """Where in the table each value draws on, with weights; and the weights of its change."""
+        panels = np.clip(np.searchsorted(self._edges, times) - 1, 0, len(self._edges) - 2)
+        step = (self._edges[panels + 1] - self._edges[panels]) / 3
+        in_time, slopes = cubic_weights(np.clip((times - self._edges[panels]) / step, 0, 3))
+        layers, in_layer, drifts = self._arrivals.locate(np.maximum(outlooks, 0))
+        weights = in_time[:, :, None] * in_layer[:, None]
+        changes = (slopes / step[:, None])[:, :, None] * in_layer[:, None]
+        changes += in_time[:, :, None] * drifts[:, None]
+        return (3 * panels, layers, weights), changes
+
+    def _waiting(
+        self, times: np.ndarray, energies: np.ndarray, outlooks: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """W, and how fast it changes while no permission comes."""
+        (rows, layers, weights), changes = self._stencil(times, outlooks)
+        place = (self._table, self._levels, np.array(energies), rows, layers)
+        return _interpolate(*place, weights), _interpolate(*place, changes)
+
+    def _decide(self, observations: np.ndarray, actions: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The best actions, and the regret of the given ones."""
+        market = self._market
+        outlooks = np.zeros(len(observations))
+        if market.arrivals != POISSON:
+            outlooks = unsquash(observations[:, OUTLOOK]) * market.outlook_scale
+        stencil, _ = self._stencil(observations[:, TIME] * market.horizon, outlooks)
+        energies = observations[:, ENERGY].clip(0, 1) * market.capacity
+        prices = market.price_centre + market.price_spread * unsquash(observations[:, PRICE])
+        given = (energies, prices, np.array(actions, float))
+        amounts, regrets = _choose(
+            market, self.model.min_discharge, self._table, self._levels, *stencil, *given
+        )
+        permitted = observations[:, PERMITTED] > 0.5
+        shares = permitted * amounts / np.maximum(energies, 1e-300)
+        return 2 * shares - 1, permitted * regrets
+
+    def _act(self, observations: np.ndarray) -> np.ndarray:
+        return self._decide(observations, np.zeros(len(observations)))[0]
+
+    def _regrets(self, observations: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        return self._decide(observations, actions[:, 0])[1]
+
+    def _idle_value(self) -> float:
+        market = self._market
+        return utility_of(market.utility, market.exponent, market.terminal_price * market.capacity)
+
+    def _on_arrival(self, states: np.ndarray) -> np.ndarray:
+        """The value of the states that waiting led to, each a permission or the horizon."""
+        market, times, permitted = self._market, states["time"], states["permitted"]
+        rates = np.atleast_1d(self.model.rate)
+        hazards = rates[
+            np.minimum((times / market.horizon * len(rates)).astype(int), len(rates) - 1)
+        ]
+        if isinstance(self._arrivals, Notice):
+            outlooks = 1.0 * states["to_come"] + permitted
+            hazards = hazards * outlooks / np.maximum(self._arrivals.expected_after(times), 1e-300)
+        else:
+            outlooks = np.maximum(states["excess"] - market.excitation, 0)
+            hazards = hazards + outlooks
+        values, changes = self._waiting(times, states["energy"], outlooks)
+        return values - np.divide(changes, hazards, where=permitted & (hazards > 0), out=0 * values)
+
+    def _opening_luck(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
+        mean = self._arrivals.opening_weights() @ self._table[0, :, -1]
+        return self._on_arrival(states) - mean
+
+    def _assess(self, step: Step) -> tuple[np.ndarray, np.ndarray]:
+        before, after = step.before, step.after
+        outlooks = before["to_come"] + before["excess"]
+        mean, _ = self._waiting(before["time"], after["energy"], outlooks)
+        regrets = self._regrets(step.observations.astype(float), step.actions)
+        return regrets, self._on_arrival(after) - mean
+
+
+@inlined
+def _blend(table: np.ndarray, row: int, layer: int, weights: np.ndarray, level: int) -> float:
+    total = 0.0
+    for later in range(weights.shape[0]):
+        for higher in range(weights.shape[1]):
+            total += weights[later, higher] * table[row + later, layer + higher, level]
+    return total
+
+
+@compiled
+def _interpolate(
+    table: np.ndarray,
+    levels: np.ndarray,
+    energies: np.ndarray,
+    rows: np.ndarray,
+    layers: np.ndarray,
+    weights: np.ndarray,
+) -> np.ndarray:
+    values = np.empty(len(energies))
+    for index, energy in enumerate(energies):
+        above = min(max(np.searchsorted(levels, energy), 1), len(levels) - 1)
+        low = _blend(table, rows[index], layers[index], weights[index], above - 1)
+        high = _blend(table, rows[index], layers[index], weights[index], above)
+        part = (energy - levels[above - 1]) / (levels[above] - levels[above - 1])
+        values[index] = low + part * (high - low)
+    return values
+
+
+@inlined
+def amount_at_slope(market: Market, price: float, slope: float) -> float:
+    """The discharge beyond which the reward grows more slowly than `slope`."""
+    if price <= 0 or market.utility == LINEAR or (market.utility != LOG and market.exponent == 1):
+        return np.inf if price > slope else 0.0
+    if slope <= 0:
+        return np.inf
+    if market.utility == LOG:
+        return 1 / slope - 1 / price
+    return (slope / (market.exponent * price)) ** (1 / (market.exponent - 1)) / price
+
+
+@compiled
+def _choose(
+    market: Market,
+    min_discharge: float,
+    table: np.ndarray,
+    levels: np.ndarray,
+    rows: np.ndarray,
+    layers: np.ndarray,
+    weights: np.ndarray,
+    energies: np.ndarray,
+    prices: np.ndarray,
+    actions: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each best discharge, and each action's regret. W need not be concave: on each of its linear
+    pieces the best discharge has a closed form, and every piece within reach is tried."""
+    amounts, regrets = np.zeros(len(energies)), np.zeros(len(energies))
+    values = np.empty(len(levels))
+    for index, energy in enumerate(energies):
+        price = prices[index]
+        count = min(np.searchsorted(levels, energy) + 2, len(levels))
+        values[:count] = 0.0
+        for later in range(weights.shape[1]):
+            for higher in range(weights.shape[2]):
+                weight = weights[index, later, higher]
+                source = table[rows[index] + later, layers[index] + higher]
+                for level in range(count):
+                    values[level] += weight * source[level]
+        best = np.interp(energy, levels[:count], values[:count])
+        least = min(min_discharge, energy) if energy >= market.least else np.inf
+        rising = True  # whether keeping more energy has been paying, so that a peak lies ahead
+        for piece in range(count - 1):
+            smallest = max(energy - levels[piece + 1], least)
+            largest = min(energy - levels[piece], market.most)
+            if smallest > largest:
+                continue
+            slope = (values[piece + 1] - values[piece]) / (levels[piece + 1] - levels[piece])
+            amount = min(max(amount_at_slope(market, price, slope), smallest), largest)
+            past_peak = amount == largest and not rising
+            rising = amount == smallest and amount > least
+            if rising or past_peak:
+                continue
+            total = values[piece] + slope * (energy - amount - levels[piece])
+            total += utility_of(market.utility, market.exponent, price * amount)
+            if total > best:
+                best, amounts[index] = total, amount
+        taken = discharge_of(market, energy, actions[index])
+        total = np.interp(energy - taken, levels[:count], values[:count])
+        regrets[index] = best - total - utility_of(market.utility, market.exponent, price * taken)
+    return amounts, regrets

@@ -1,0 +1,46 @@
+"""The papers' studies, and pictures of policies."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from baselines.core.market import Study
+from baselines.solving import resolve
+from storage_envs.core.parameters import refuse_unknown
+from storage_envs.core.scenario import scenario_of
+from storage_envs.registry import MARKETS, NAMES, market_of, short_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def studies_of(market: str) -> dict[str, Callable[[], Study]]:
+    """The studies of a market, which may be named by one of its environments."""
+    if market not in MARKETS:
+        try:
+            market = market_of(short_name(market))
+        except ValueError:
+            refuse_unknown("market", market, [*MARKETS, *NAMES])
+    return importlib.import_module(f"baselines.{market}.studies").STUDIES
+
+
+def reproduce(market: str, study: str) -> Study:
+    """Run one of a paper's studies: our figures beside the published ones, and its plots."""
+    studies = studies_of(market)
+    if study not in studies:
+        refuse_unknown(f"{market} study", study, studies)
+    return studies[study]()
+
+
+def plot_policies(policies: Mapping[str, Any], env: Any) -> Figure:
+    """Draw policies side by side on one scale, as in `{"PPO": agent, "Optimal": "optimal"}`."""
+    from storage_envs.core.drawing import new_figure
+
+    model = scenario_of(env).model
+    drawing = importlib.import_module(f"baselines.{market_of(model.name)}.drawing")
+    figure = new_figure(width=1.5 + 4.25 * len(policies))
+    players = {label: resolve(given, model, 0) for label, given in policies.items()}
+    drawing.draw_policies(model, players, figure)
+    return figure

@@ -1,0 +1,122 @@
+"""Fit an environment's parameters to data, and keep them in a file."""
+
+from __future__ import annotations
+
+import dataclasses
+import importlib
+import inspect
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from storage_envs.core.disk import write_atomically
+from storage_envs.core.fitting import Fit
+from storage_envs.core.parameters import refuse_unknown
+from storage_envs.core.scenario import load_history
+from storage_envs.registry import full_id, market_of, model_class
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+
+
+@dataclasses.dataclass(frozen=True)
+class Calibration:
+    """Fitted parameters, for `gym.make(calibration.id, **calibration.parameters)`."""
+
+    id: str
+    parameters: dict[str, Any]
+    figures: dict[str, dict[str, float]]
+    """Each statistic of the fit, as the `data` and the `model` have it."""
+    notes: tuple[str, ...]
+    _draw: Callable[[Figure], None] = dataclasses.field(repr=False, compare=False)
+
+    def plot(self) -> Figure:
+        """The fit against the data."""
+        from storage_envs.core.drawing import new_figure
+
+        figure = new_figure()
+        self._draw(figure)
+        return figure
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("id", "parameters", "figures", "notes")
+        return {"format_version": FORMAT_VERSION} | {name: getattr(self, name) for name in names}
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the file that `load_config` and `--config` read."""
+        lines = []
+        for name, value in self.to_dict().items():
+            text = json.dumps(value)
+            if isinstance(value, dict):  # one line an entry keeps large matrices readable
+                entries = (f"    {json.dumps(key)}: {json.dumps(value[key])}" for key in value)
+                text = "{\n" + ",\n".join(entries) + "\n  }"
+            lines.append(f'  "{name}": {text}')
+        write_atomically(Path(path), ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+
+
+def fit_function(env_id: str) -> Callable[..., Fit]:
+    return importlib.import_module(f"storage_envs.{market_of(env_id)}.calibration").fit
+
+
+def fit_options(env_id: str) -> dict[str, Any]:
+    """The market's own options of `calibrate`, with their defaults."""
+    arguments = inspect.signature(fit_function(env_id)).parameters.values()
+    return {each.name: each.default for each in arguments if each.kind is each.KEYWORD_ONLY}
+
+
+def calibrate(env_id: str, /, *, period: Any = None, **data_and_options: Any) -> Calibration:
+    """Fit an environment to data, as in `calibrate("RandomPermission", prices="nyc.csv")`.
+
+    Each series is a file, a Series, a DataFrame, or a dict of `read_series` keywords.
+    `period` is a pair of local dates, the second excluded. Other keywords are the market's options.
+    """
+    model = model_class(env_id)
+    known = [*model.series_units, *fit_options(env_id)]
+    for name in data_and_options:
+        if name not in known:
+            refuse_unknown(f"{model.name} series or option", name, known)
+    sources = {
+        name: given for name, given in data_and_options.items() if name in model.series_units
+    }
+    options = {name: given for name, given in data_and_options.items() if name not in sources}
+    fit = fit_function(env_id)(model, **load_history(model, sources, period), **options)
+    checked = model.create(fit.parameters).parameters
+    return Calibration(
+        id=full_id(env_id),
+        parameters=json.loads(json.dumps({name: checked[name] for name in fit.parameters})),
+        figures={
+            name: {"data": float(measured), "model": float(modelled)}
+            for name, (measured, modelled) in fit.figures.items()
+        },
+        notes=fit.notes,
+        _draw=fit.draw,
+    )
+
+
+def load_config(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The `gym.make` keywords in a saved calibration, or in a plain JSON object of them."""
+    return read_config(path)[1]
+
+
+def read_config(path: str | os.PathLike[str]) -> tuple[str | None, dict[str, Any]]:
+    """The id that a file was fitted for, if it names one, and its parameters."""
+    try:
+        content = json.loads(Path(path).read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path} is not a JSON file: {error}") from None
+    if not isinstance(content, dict):
+        raise ValueError(f"{path} must hold a JSON object of parameters")
+    if "format_version" not in content:
+        return None, content
+    if content["format_version"] != FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {content['format_version']!r}, but this release reads "
+            f"version {FORMAT_VERSION}: upgrade storage-envs"
+        )
+    if not isinstance(content.get("parameters"), dict):
+        raise ValueError(f"{path} has no 'parameters' object")
+    return content.get("id"), content["parameters"]

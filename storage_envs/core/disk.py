@@ -1,0 +1,50 @@
+"""Where cached work lives, how it is keyed, and how files are written safely."""
+
+import functools
+import hashlib
+import os
+import re
+import sys
+import uuid
+from pathlib import Path
+
+_SOURCE_ROOT = Path(__file__).parents[2]
+_PROJECT_IMPORT = re.compile(rb"^from ((?:storage_envs|baselines)\.[\w.]+) import", re.MULTILINE)
+
+
+def cache_folder(kind: str) -> Path:
+    """The folder for one kind of cached work, under `STORAGE_ENVS_CACHE` if that is set."""
+    import platformdirs
+
+    root = os.environ.get("STORAGE_ENVS_CACHE") or platformdirs.user_cache_dir("storage-envs")
+    return Path(root) / kind
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Write so that a reader, or a crash, finds the old file or the new one and never a part."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@functools.cache
+def source_version(module: str) -> str:
+    """A digest of a module's source and of every project module that it imports from.
+
+    Keying a cache on it means that no edit or upgrade can leave a stale result in use.
+    """
+    sources: dict[Path, bytes] = {}
+    waiting = [Path(str(sys.modules[module].__file__))]
+    while waiting:
+        path = waiting.pop()
+        if path in sources:
+            continue
+        sources[path] = path.read_bytes()
+        for name in _PROJECT_IMPORT.findall(sources[path]):
+            stem = _SOURCE_ROOT.joinpath(*name.decode().split("."))
+            waiting.append(stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py"))
+    return hashlib.sha256(b"".join(sorted(sources.values()))).hexdigest()

@@ -1,0 +1,82 @@
+"""The single Gymnasium environment, for every market."""
+
+import functools
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from storage_envs.core.compiling import Compiled
+from storage_envs.core.kernels import kernels_of
+from storage_envs.core.recording import RENDER_METADATA, RENDER_MODE, Recorder
+from storage_envs.core.scenario import Scenario
+from storage_envs.core.simulator import SEED, Simulator, entry_point
+
+
+class StorageEnv(gym.Env):
+    """One battery in one market. Made by `gym.make`; its parameters are at `model`."""
+
+    metadata = RENDER_METADATA
+
+    def __init__(self, environment: str, render_mode: str | None = None, **parameters: Any) -> None:
+        self.scenario = Scenario.create(environment, **parameters)
+        self.model = self.scenario.model
+        self.render_mode = RENDER_MODE("render_mode", render_mode)
+        self._simulator = Simulator(self.scenario, 1)
+        self._recorder = Recorder(self.model, 1) if render_mode else None
+        self.observation_space = self._simulator.observation_space
+        self.action_space = self._simulator.action_space
+        self._action = np.zeros(self._simulator.action_shape or 1)
+        self._observation = np.zeros(self._simulator.observation_space.shape, np.float32)
+        self._over = True
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_step"}
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        simulator = self._simulator
+        if seed is not None:
+            super().reset(seed=SEED("seed", seed))
+            simulator.seed(seed)
+        elif not simulator.started:  # honours a generator that the user assigned to `np_random`
+            simulator.seed(int(self.np_random.integers(2**62)))
+        observation = simulator.reset()[0]
+        self._over = False
+        if self._recorder:
+            self._recorder.note(simulator.states)
+        return observation, {"time": simulator.states["time"].item()}
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        simulator = self._simulator
+        if self._over:
+            simulator.require_start()
+            raise ResetNeeded("the episode has ended: call reset() before the next step()")
+        self._action[...] = simulator.as_numbers(action, simulator.action_shape)
+        legal, reward, self._over, time = self._step()
+        if not legal:
+            simulator.refuse_action(action, "the action")
+        if self._recorder:
+            self._recorder.note(simulator.states)
+        return self._observation.copy(), reward, self._over, False, {"time": time}
+
+    def action_masks(self) -> np.ndarray:
+        """Which discrete actions the battery can now carry out uncut."""
+        self._simulator.require_start()
+        return self.model.action_masks(self._simulator.states)[0]
+
+    def render(self) -> Any:
+        if self._recorder is None:
+            gym.logger.warn("render() draws nothing without render_mode='rgb_array'")
+            return None
+        self._simulator.require_start()
+        return self._recorder.frame(0)
+
+    @functools.cached_property
+    def _step(self) -> Compiled:
+        simulator = self._simulator
+        given = (simulator.market, simulator.states, self._action, simulator.choices)
+        kernel = entry_point(kernels_of(self.model.dynamics).step_one, *given, self._observation)
+        return functools.partial(kernel, *given, self._observation)

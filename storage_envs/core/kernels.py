@@ -1,0 +1,119 @@
+"""The compiled loops that run a market's dynamics over one environment or many."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from storage_envs.core.compiling import Compiled, compiled, inlined
+from storage_envs.core.model import Dynamics
+from storage_envs.core.streams import open_stream, uniform
+
+# What `step_many` does with an environment whose episode has ended.
+RESET_NEXT_STEP, RESET_SAME_STEP, NEVER_RESET = range(3)
+ALL_LEGAL = -1
+
+
+class Kernels(NamedTuple):
+    reset_many: Compiled
+    step_one: Compiled
+    step_many: Compiled
+
+
+@inlined
+def _admit(action: np.ndarray, choices: int) -> bool:
+    """Whether an action is legal. A continuous one (no choices) is cut to [-1, 1] in place."""
+    if choices:
+        return 0 <= action[0] < choices and action[0] == math.floor(action[0])
+    for part in range(len(action)):
+        if math.isnan(action[part]):
+            return False
+        action[part] = min(max(action[part], -1.0), 1.0)
+    return True
+
+
+@inlined
+def _open_episode(state: Any, windows: int) -> None:
+    state.episode += 1
+    open_stream(state)
+    state.step, state.time, state.reward, state.done = 0, 0.0, 0.0, False
+    if windows == 0:
+        state.window = -1
+    elif state.episode == 0:  # consecutive seeds then cover the history in order
+        state.window = state.seed % np.uint64(windows)
+    else:
+        state.window = int(uniform(state) * windows)
+
+
+@functools.cache
+def kernels_of(dynamics: Dynamics) -> Kernels:
+    _, begin, advance, observe = dynamics
+    owner = advance.__module__
+
+    def for_market(function: Callable[..., Any]) -> Compiled:
+        function.__qualname__ = f"{function.__name__}_{begin.__name__}_{advance.__name__}"
+        return compiled(function, owner=owner, _nrt=False)
+
+    @for_market
+    def reset_many(
+        market: Any, states: np.ndarray, chosen: np.ndarray, observations: np.ndarray
+    ) -> None:
+        for index in range(len(states)):
+            if chosen[index]:
+                _open_episode(states[index], len(market.history))
+                begin(market, states[index])
+            observe(market, states[index], observations[index])
+
+    @for_market
+    def step_one(
+        market: Any, states: np.ndarray, action: np.ndarray, choices: int, observation: np.ndarray
+    ) -> tuple[bool, float, bool, float]:
+        state = states[0]
+        if not _admit(action, choices):
+            return False, 0.0, False, 0.0
+        state.reward = advance(market, state, action)
+        state.step += 1
+        observe(market, state, observation)
+        return True, state.reward, state.done, state.time
+
+    @for_market
+    def step_many(
+        market: Any,
+        states: np.ndarray,
+        actions: np.ndarray,
+        choices: int,
+        mode: int,
+        observations: np.ndarray,
+        rewards: np.ndarray,
+        ended: np.ndarray,
+        times: np.ndarray,
+        final_observations: np.ndarray,
+        final_times: np.ndarray,
+    ) -> int:
+        # All are checked before any is used, so that a refused step changes nothing.
+        for index in range(len(states)):
+            if not states[index].done and not _admit(actions[index], choices):
+                return index
+        for index in range(len(states)):
+            state = states[index]
+            if state.done:
+                rewards[index], ended[index] = 0.0, False
+                restart = mode == RESET_NEXT_STEP
+            else:
+                state.reward = advance(market, state, actions[index])
+                state.step += 1
+                rewards[index], ended[index] = state.reward, state.done
+                restart = state.done and mode == RESET_SAME_STEP
+                if restart:
+                    observe(market, state, final_observations[index])
+                    final_times[index] = state.time
+            if restart:
+                _open_episode(state, len(market.history))
+                begin(market, state)
+            observe(market, state, observations[index])
+            times[index] = state.time
+        return ALL_LEGAL
+
+    return Kernels(reset_many, step_one, step_many)

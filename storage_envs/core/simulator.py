@@ -1,0 +1,135 @@
+"""A batch of environment states, and the calls into compiled code that move them."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple, NoReturn
+
+import numba
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from storage_envs.core.compiling import Compiled
+from storage_envs.core.kernels import ALL_LEGAL, kernels_of
+from storage_envs.core.model import Model
+from storage_envs.core.parameters import Number, refuse
+from storage_envs.core.scenario import Scenario
+
+SEED = Number(at_least=0, whole=True)
+BATCH_SIZE = Number(at_least=1, at_most=10_000_000, whole=True)
+
+
+class Outcome(NamedTuple):
+    observations: np.ndarray
+    rewards: np.ndarray
+    ended: np.ndarray
+    times: np.ndarray
+
+
+def entry_point(kernel: Any, *arguments: Any) -> Compiled:
+    """The kernel's machine code for these argument types, callable without Numba's type dispatch,
+    which would take longer than a step. It must only be given arguments of the same types."""
+    return kernel.compile(tuple(numba.typeof(argument) for argument in arguments))
+
+
+class Simulator:
+    """What the single environment, the vector environments and scoring all run on."""
+
+    def __init__(self, scenario: Scenario, size: int) -> None:
+        self.model = scenario.model
+        self.size = size
+        self.market = scenario.constants()
+        self.states = np.zeros(size, self.model.dynamics.state_type)
+        self.started = False
+        self.action_space = self.model.action_space()
+        self.observation_space = self.model.observation_space()
+        self.action_shape: tuple[int, ...] = self.action_space.shape or ()
+        discrete = isinstance(self.action_space, spaces.Discrete)
+        self.choices = int(self.action_space.n) if discrete else 0  # type: ignore[union-attr]
+        self._actions = np.zeros((size, *(self.action_shape or (1,))))
+        self.final_observations = np.zeros((size, *self.observation_space.shape), np.float32)
+        self.final_times = np.zeros(size)
+        self.seed(int(np.random.default_rng().integers(2**62)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not callable(value)}
+
+    def seed(self, seeds: int | Sequence[int | None] | np.ndarray) -> None:
+        """Seed each environment: from a list, where None leaves it as it is, or as `seeds + i`."""
+        if np.ndim(seeds) == 0:
+            first = np.uint64(SEED("seed", seeds) % 2**64)
+            self.states["seed"] = first + np.arange(self.size, dtype=np.uint64)
+            self.states["episode"] = -1
+            return
+        listed = list(seeds)  # type: ignore[arg-type]
+        if len(listed) != self.size:
+            refuse("seed", seeds, f"one number or a list of {self.size}")
+        for state, seed in zip(self.states, listed, strict=True):
+            if seed is not None:
+                state["seed"], state["episode"] = SEED("seed", seed) % 2**64, -1
+
+    def reset(self, chosen: np.ndarray | None = None) -> np.ndarray:
+        """Start the next episode of every environment, or the chosen ones; return observations."""
+        if chosen is None:
+            chosen = self._everyone
+        else:
+            self.require_start()
+        observations = np.empty_like(self.final_observations)
+        self._reset_many(self.market, self.states, np.array(chosen, bool), observations)
+        self.started = True
+        return observations
+
+    def step(self, actions: Any, mode: int) -> Outcome:
+        self.require_start()
+        given = self.as_numbers(actions, (self.size, *self.action_shape))
+        self._actions[...] = given.reshape(self._actions.shape)
+        outcome = self._blank_outcome()
+        refused = self._step_many(*self._step_arguments(mode, outcome))
+        if refused != ALL_LEGAL:
+            self.refuse_action(given[refused], f"the action of environment {refused}")
+        return outcome
+
+    def require_start(self) -> None:
+        if not self.started:
+            raise ResetNeeded("call reset() before using the environment")
+
+    def as_numbers(self, actions: Any, shape: tuple[int, ...]) -> np.ndarray:
+        given = np.asarray(actions)
+        if given.dtype.kind not in "iufb":
+            refuse("the action", actions, "numeric")
+        if given.shape != shape:
+            refuse("the shape of the action", given.shape, str(shape))
+        return given
+
+    def refuse_action(self, action: Any, name: str) -> NoReturn:
+        whole = f"a whole number from 0 to {self.choices - 1}"
+        refuse(name, action, whole if self.choices else "free of NaN")
+
+    def _blank_outcome(self) -> Outcome:
+        size, observations = self.size, np.empty_like(self.final_observations)
+        return Outcome(observations, np.empty(size), np.empty(size, bool), np.empty(size))
+
+    def _step_arguments(self, mode: int, outcome: Outcome) -> tuple[Any, ...]:
+        given = (self.market, self.states, self._actions, self.choices, mode)
+        return (*given, *outcome, self.final_observations, self.final_times)
+
+    @functools.cached_property
+    def _everyone(self) -> np.ndarray:
+        return np.ones(self.size, bool)
+
+    @functools.cached_property
+    def _reset_many(self) -> Compiled:
+        arguments = (self.market, self.states, self._everyone, self.final_observations)
+        return entry_point(kernels_of(self.model.dynamics).reset_many, *arguments)
+
+    @functools.cached_property
+    def _step_many(self) -> Compiled:
+        arguments = self._step_arguments(0, self._blank_outcome())
+        return entry_point(kernels_of(self.model.dynamics).step_many, *arguments)
+
+
+def observations_of(model: Model, states: np.ndarray) -> np.ndarray:
+    """What an agent would see in each of some states."""
+    simulator = Simulator(Scenario(model), len(states))
+    simulator.states[:], simulator.started = states, True
+    return simulator.reset(np.zeros(len(states), bool))

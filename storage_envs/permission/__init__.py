@@ -1,0 +1,7 @@
+"""A charged battery that may discharge only when a permission arrives."""
+
+from storage_envs.permission.parameters import HawkesModel, NoticeModel, PermissionModel
+
+__all__: list[str] = []
+
+MODELS = (PermissionModel, NoticeModel, HawkesModel)

@@ -1,0 +1,187 @@
+"""Permission arrivals, the discharge rule and the reward."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from storage_envs.core.compiling import inlined
+from storage_envs.core.model import Dynamics, state_type
+from storage_envs.core.scaling import squash
+from storage_envs.core.streams import exponential
+
+LOG, LINEAR, POWER = range(3)
+POISSON, NOTICE, HAWKES = range(3)
+# Positions in the observation. The last is there under notice and self-excitation only.
+ENERGY, TIME, PRICE, EVEN_SHARE, PERMITTED, OUTLOOK = range(6)
+
+
+class Market(NamedTuple):
+    arrivals: int
+    utility: int
+    exponent: float
+    capacity: float
+    horizon: float
+    terminal_price: float
+    least: float  # the smallest discharge carried out
+    most: float
+    excitation: float
+    decay: float
+    price_centre: float
+    price_spread: float
+    outlook_scale: float
+    expected_by: np.ndarray  # permissions expected from the base rate, by each slice's edge
+    prices: np.ndarray
+    history: np.ndarray
+
+
+STATE = state_type(
+    energy=float,
+    price=float,
+    passed=float,  # the base rate, integrated up to the last permission that it caused
+    rate_slice=np.int64,  # the slice that this permission fell in
+    next_base=float,  # when the base rate causes its next permission
+    to_come=np.int64,  # announced permissions after this one
+    excess=float,  # intensity above the base rate, this permission included
+    permitted=np.bool_,
+    discharge_reward=float,
+)
+
+
+@inlined
+def utility_of(kind: int, exponent: float, revenue: float) -> float:
+    """The reward for price times energy. A loss counts in full, where no log or root exists."""
+    if kind == LINEAR or revenue <= 0:
+        return revenue
+    return math.log1p(revenue) if kind == LOG else revenue**exponent
+
+
+@inlined
+def discharge_of(market: Market, energy: float, action: float) -> float:
+    amount = min(energy * (action + 1) / 2, market.most)
+    return amount if amount >= market.least else 0.0
+
+
+@inlined
+def _slice_at(market: Market, time: float, slices: int) -> int:
+    return min(int(time / market.horizon * slices), slices - 1)
+
+
+@inlined
+def _draw_base_arrival(market: Market, state: Any) -> None:
+    """Arrivals are uniform on the scale of the integrated rate; map the next one back to hours."""
+    edges = market.expected_by
+    left = edges[len(edges) - 1] - state.passed
+    if market.arrivals != NOTICE:
+        gap = exponential(state)
+    elif state.to_come > 0:  # the first of that many uniform points
+        gap = min(-math.expm1(-exponential(state) / state.to_come), 1 - 1e-12) * left
+        state.to_come -= 1
+    else:
+        gap = math.inf
+    if gap >= left:
+        state.next_base = math.inf
+        return
+    state.passed += gap
+    index = state.rate_slice
+    while index < len(edges) - 2 and edges[index + 1] < state.passed:
+        index += 1
+    state.rate_slice = index
+    part = (state.passed - edges[index]) / max(edges[index + 1] - edges[index], 1e-300)
+    state.next_base = (index + part) * market.horizon / (len(edges) - 1)
+
+
+@inlined
+def _wait_for_permission(market: Market, state: Any) -> None:
+    """Run to the next permission, or to the horizon.
+
+    Self-excitation is drawn exactly, as in Dassios and Zhao, "Exact simulation of Hawkes process
+    with exponentially decaying intensity": the decaying excess races the base rate.
+    """
+    next_excited, excess_then = math.inf, 0.0
+    if state.excess > 0:
+        excess_then = state.excess - market.decay * exponential(state)
+        if excess_then > 0:
+            next_excited = state.time + math.log(state.excess / excess_then) / market.decay
+    if state.next_base <= state.time and state.permitted:
+        _draw_base_arrival(market, state)
+    arrival = min(next_excited, state.next_base)
+    state.permitted = arrival <= market.horizon
+    if not state.permitted:
+        state.time, state.price, state.excess = market.horizon, market.terminal_price, 0.0
+        return
+    if market.arrivals == HAWKES:
+        if arrival < next_excited:
+            excess_then = state.excess * math.exp(market.decay * (state.time - arrival))
+        state.excess = excess_then + market.excitation
+    state.time = arrival
+    if state.window < 0:
+        state.price = market.prices[_slice_at(market, arrival, len(market.prices))]
+    else:
+        interval = _slice_at(market, arrival, market.history.shape[1])
+        state.price = market.history[state.window, interval]
+
+
+@inlined
+def begin(market: Market, state: Any) -> None:
+    state.energy, state.discharge_reward = market.capacity, 0.0
+    state.passed, state.rate_slice, state.to_come, state.excess = 0.0, 0, 0, 0.0
+    state.next_base, state.permitted = 0.0, True
+    if market.arrivals == NOTICE:
+        left = market.expected_by[len(market.expected_by) - 1] - exponential(state)
+        while left > 0:
+            state.to_come += 1
+            left -= exponential(state)
+    _wait_for_permission(market, state)
+
+
+@inlined
+def advance(market: Market, state: Any, action: np.ndarray) -> float:
+    if state.permitted:
+        amount = discharge_of(market, state.energy, action[0])
+        state.energy -= amount
+        state.discharge_reward = utility_of(market.utility, market.exponent, state.price * amount)
+        _wait_for_permission(market, state)
+    if state.permitted:
+        return state.discharge_reward
+    state.done = True
+    leftover = utility_of(market.utility, market.exponent, market.terminal_price * state.energy)
+    return state.discharge_reward + leftover
+
+
+@inlined
+def _still_expected(market: Market, state: Any) -> float:
+    """The mean number of permissions after this one, given all that is known."""
+    if market.arrivals == NOTICE:
+        return state.to_come
+    edges = market.expected_by
+    slices = len(edges) - 1
+    if market.arrivals == POISSON:
+        return edges[slices] - state.passed if state.permitted else 0.0
+    # Each permission raises the mean intensity by `excitation`, which fades at `damping`.
+    damping, width = market.decay - market.excitation, market.horizon / slices
+    left = market.horizon - state.time
+    fading = math.exp(-damping * left)
+    count = state.excess * (1 - fading) / damping
+    for index in range(_slice_at(market, state.time, slices), slices):
+        later = (slices - 1 - index) * width
+        fading_later = math.exp(-damping * later) if later > 0 else 1.0
+        hours = left - later
+        echoes = market.excitation / damping * (hours - (fading_later - fading) / damping)
+        count += (edges[index + 1] - edges[index]) / width * (hours + echoes)
+        left, fading = later, fading_later
+    return max(count, 0.0)
+
+
+@inlined
+def observe(market: Market, state: Any, out: np.ndarray) -> None:
+    out[ENERGY] = state.energy / market.capacity
+    out[TIME] = state.time / market.horizon
+    out[PRICE] = squash((state.price - market.price_centre) / market.price_spread)
+    out[EVEN_SHARE] = 1 / (1 + _still_expected(market, state))
+    out[PERMITTED] = state.permitted
+    if market.arrivals != POISSON:
+        out[OUTLOOK] = squash((state.to_come + state.excess) / market.outlook_scale)
+
+
+DYNAMICS = Dynamics(STATE, begin, advance, observe)

@@ -1,0 +1,64 @@
+"""What the registry-wide tests share."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from storage_envs.registry import NAMES, full_id
+
+# Short episodes and small models, so that every check can afford to run on every environment.
+_RENTAL = {
+    "capacity": 3,
+    "discount_rate": 0.1,
+    "energy_prices": [25, 70],
+    "energy_generator": [[-0.1659, 0.1659], [0.3095, -0.3095]],
+    "regulation_prices": [8, 20, 60],
+    "regulation_generator": [[-0.2, 0.15, 0.05], [0.3, -0.4, 0.1], [0.2, 0.4, -0.6]],
+}
+_OUTAGES = {"hours": 24, "outage_probability": 0.05}
+SMALL = {
+    "RandomPermission": {"horizon": 4, "terminal_price": 2},
+    "RandomPermissionNotice": {"horizon": 4, "rate": [3, 0, 0.5]},
+    "RandomPermissionHawkes": {"horizon": 4, "rate": [1, 0.5]},
+    "RegulationRental": _RENTAL,
+    "RegulationMidCharge": _RENTAL,
+    "RegulationScheduled": _RENTAL,
+    "Arbitrage": {},
+    "ArbitrageMarkov": {},
+    "HomeBatteryArbitrage": {"hours": 24},
+    "HomeBatteryBackup": _OUTAGES,
+    "HomeBatteryRegulation": _OUTAGES,
+    "HomeBattery": _OUTAGES,
+    "RegD": {"hours": 1},
+    "RegDBasepoint": {"hours": 1},
+}
+
+every_environment = pytest.mark.parametrize("name", NAMES)
+
+
+def make(name, **parameters):
+    return gym.make(full_id(name), **SMALL[name] | parameters)
+
+
+def make_vec(name, count, **parameters):
+    return gym.make_vec(full_id(name), count, **SMALL[name] | parameters)
+
+
+def random_actions(space, shape, seed=0):
+    generator = np.random.default_rng(seed)
+    if isinstance(space, gym.spaces.Discrete):
+        return generator.integers(space.n, size=shape)
+    return generator.uniform(-1, 1, (*shape, *space.shape)).astype(np.float32)
+
+
+def steps_for_episodes(name, episodes):
+    """How many steps a few of this environment's small episodes take."""
+    env, steps = make(name), 0
+    env.reset(seed=0)
+    action = random_actions(env.action_space, (1,))[0]
+    while episodes:
+        steps += 1
+        if env.step(action)[2]:
+            episodes -= 1
+            env.reset()
+    return steps
