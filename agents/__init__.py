@@ -1,0 +1,39 @@
+"""Train Stable-Baselines3 agents on `storage_envs`, and benchmark them against the optimum."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from agents.agent import Agent
+    from agents.benchmarking.report import report
+    from agents.benchmarking.runner import benchmark
+    from agents.callback import ScoreCallback
+    from agents.runs import load
+    from agents.training import train
+    from agents.vec_env import make_vec_env
+
+__all__ = ["Agent", "ScoreCallback", "benchmark", "load", "make_vec_env", "report", "train"]
+
+# Imported on first use, so that the command line starts quickly and works without torch.
+_MODULES = {
+    "Agent": "agent",
+    "ScoreCallback": "callback",
+    "benchmark": "benchmarking.runner",
+    "load": "runs",
+    "make_vec_env": "vec_env",
+    "report": "benchmarking.report",
+    "train": "training",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        return getattr(importlib.import_module(f"agents.{_MODULES[name]}"), name)
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] not in ("torch", "stable_baselines3"):
+            raise
+        from agents.settings import missing_extra
+
+        raise missing_extra("agents", f"agents.{name}") from None

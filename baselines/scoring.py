@@ -18,7 +18,7 @@ from scipy import special
 from baselines.core.episodes import Step, play, seed_range
 from baselines.core.progress import progress
 from baselines.core.solution import Solution
-from baselines.solving import policy_names, resolve, solve
+from baselines.solving import policy_is_slow, policy_names, resolve, solve
 from storage_envs.core.parameters import Number, refuse
 from storage_envs.core.scenario import Scenario, scenario_of
 
@@ -106,7 +106,8 @@ def compare(
     episodes: int = 1000,
     seed: int = 0,
 ) -> dict[str, Score]:
-    """Score several policies on the same episodes: by label, by baseline name, or None for all."""
+    """Score several policies on the same episodes: by label, by baseline name, or None for
+    every baseline but those that solve a program at each step."""
     scenario = _scenario_to_score(env)
     model = scenario.model
     seeds = seed_range(seed, Number(at_least=2, whole=True)("episodes", episodes))
@@ -138,8 +139,9 @@ def compare(
 def labelled(policies: Mapping[str, Any] | Iterable[str] | None, env: Any) -> dict[str, Any]:
     if isinstance(policies, Mapping):
         return dict(policies)
-    names = [policies] if isinstance(policies, str) else policies
-    return {name: name for name in (policy_names(env) if names is None else names)}
+    if policies is None:
+        return {name: name for name in policy_names(env) if not policy_is_slow(name, env)}
+    return {name: name for name in ([policies] if isinstance(policies, str) else policies)}
 
 
 def _scenario_to_score(env: Any) -> Scenario:

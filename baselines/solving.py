@@ -56,6 +56,10 @@ def policy(name: str, env: Any, *, seed: int = 0) -> Policy:
     return baselines_of(model.name).heuristics(model)[name](model)
 
 
+def policy_is_slow(name: str, env: Any) -> bool:
+    return name != "optimal" and policy(name, env).slow
+
+
 def resolve(given: Any, model: Model, seed: int) -> Any:
     return policy(given, model, seed=seed) if isinstance(given, str) else given
 

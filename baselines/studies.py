@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import inspect
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def studies_of(market: str) -> dict[str, Callable[[], Study]]:
+def studies_of(market: str) -> dict[str, Callable[..., Study]]:
     """The studies of a market, which may be named by one of its environments."""
     if market not in MARKETS:
         try:
@@ -26,12 +27,19 @@ def studies_of(market: str) -> dict[str, Callable[[], Study]]:
     return importlib.import_module(f"baselines.{market}.studies").STUDIES
 
 
-def reproduce(market: str, study: str) -> Study:
-    """Run one of a paper's studies: our figures beside the published ones, and its plots."""
+def reproduce(market: str, study: str, /, **parameters: Any) -> Study:
+    """Run one of a paper's studies: our figures beside the published ones, and its plots.
+
+    Studies with no published figure to compare with take `parameters` in place of the defaults.
+    """
     studies = studies_of(market)
     if study not in studies:
         refuse_unknown(f"{market} study", study, studies)
-    return studies[study]()
+    if not parameters:
+        return studies[study]()
+    if "parameters" not in inspect.signature(studies[study]).parameters:
+        raise ValueError(f"the study {study!r} keeps the paper's parameters: give none")
+    return studies[study](parameters=parameters)
 
 
 def plot_policies(policies: Mapping[str, Any], env: Any) -> Figure:

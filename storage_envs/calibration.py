@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from storage_envs.core.disk import write_atomically
+from storage_envs.core.disk import read_versioned, versioned_json, write_atomically
 from storage_envs.core.fitting import Fit
 from storage_envs.core.parameters import refuse_unknown
 from storage_envs.core.scenario import load_history
@@ -42,20 +42,13 @@ class Calibration:
         self._draw(figure)
         return figure
 
-    def to_dict(self) -> dict[str, Any]:
-        names = ("id", "parameters", "figures", "notes")
-        return {"format_version": FORMAT_VERSION} | {name: getattr(self, name) for name in names}
+    def to_json(self) -> str:
+        content = {name: getattr(self, name) for name in ("id", "parameters", "figures", "notes")}
+        return versioned_json(FORMAT_VERSION, content).decode()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the file that `load_config` and `--config` read."""
-        lines = []
-        for name, value in self.to_dict().items():
-            text = json.dumps(value)
-            if isinstance(value, dict):  # one line an entry keeps large matrices readable
-                entries = (f"    {json.dumps(key)}: {json.dumps(value[key])}" for key in value)
-                text = "{\n" + ",\n".join(entries) + "\n  }"
-            lines.append(f'  "{name}": {text}')
-        write_atomically(Path(path), ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+        write_atomically(Path(path), self.to_json().encode())
 
 
 def fit_function(env_id: str) -> Callable[..., Fit]:
@@ -104,19 +97,9 @@ def load_config(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def read_config(path: str | os.PathLike[str]) -> tuple[str | None, dict[str, Any]]:
     """The id that a file was fitted for, if it names one, and its parameters."""
-    try:
-        content = json.loads(Path(path).read_bytes())
-    except ValueError as error:
-        raise ValueError(f"{path} is not a JSON file: {error}") from None
-    if not isinstance(content, dict):
-        raise ValueError(f"{path} must hold a JSON object of parameters")
+    content = read_versioned(Path(path), FORMAT_VERSION)
     if "format_version" not in content:
         return None, content
-    if content["format_version"] != FORMAT_VERSION:
-        raise ValueError(
-            f"{path} has format version {content['format_version']!r}, but this release reads "
-            f"version {FORMAT_VERSION}: upgrade storage-envs"
-        )
     if not isinstance(content.get("parameters"), dict):
         raise ValueError(f"{path} has no 'parameters' object")
     return content.get("id"), content["parameters"]

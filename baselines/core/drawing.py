@@ -22,7 +22,7 @@ def heat_maps(
     up: tuple[str, np.ndarray],
     colour: str,
 ) -> None:
-    """One panel a map, each of shape (up, across), on one colour scale. Axes are (label, values)."""
+    """One panel a map of shape (up, across), on one colour scale. Axes are (label, values)."""
     low, high = (extreme([extreme(each) for each in maps.values()]) for extreme in (np.min, np.max))
     style: dict[str, Any] = {"vmin": low, "vmax": high, "cmap": "viridis"}
     if low < 0 < high:

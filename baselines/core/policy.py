@@ -22,7 +22,7 @@ class Policy(abc.ABC):
     def __init__(self, model: Model) -> None:
         self.model = model
         self._observation_shape = model.observation_space().shape
-        self._action_space = model.action_space()
+        self._action_space: Any = model.action_space()
 
     @abc.abstractmethod
     def _act(self, observations: np.ndarray) -> np.ndarray:
@@ -80,7 +80,7 @@ class Actor:
             refuse("policy", policy, "a baseline's name, a function, or an object with predict()")
         space = model.action_space()
         self._model = model
-        self._shape = space.shape
+        self._shape = space.shape or ()
         self._keywords: set[str] = set()
         self._batched: bool | None = False
         self._memory = None
@@ -117,7 +117,7 @@ class Actor:
         return action.reshape(self._shape)
 
     def _ask(self, observations: np.ndarray, states: np.ndarray, rows: Any) -> tuple[Any, Any]:
-        offered = {"deterministic": True, "state": self._memory}
+        offered: dict[str, Any] = {"deterministic": True, "state": self._memory}
         if "episode_start" in self._keywords:
             offered["episode_start"] = np.atleast_1d(states["step"][rows] == 0)
         if "action_masks" in self._keywords:

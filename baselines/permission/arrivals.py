@@ -27,6 +27,11 @@ def cubic_weights(offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return powers @ coefficients, (powers[:, :3] * [1, 2, 3]) @ coefficients[1:]
 
 
+def _panels(rough: float, fineness: float) -> int:
+    """Whole multiples of the rough count, so that halving the fineness changes every stretch."""
+    return math.ceil(rough) * round(2 * fineness)
+
+
 class Poisson:
     """Layers obey dW/d(-t) = drift(W) + hazard * (after_arrival(best(W)) - W)."""
 
@@ -50,7 +55,7 @@ class Poisson:
 
     def panel_edges(self, rate: float, start: float, end: float, fineness: float) -> np.ndarray:
         """Cut a stretch of one rate and price into panels, each three Runge-Kutta steps long."""
-        return np.linspace(start, end, math.ceil(rate * (end - start) * fineness / 0.5) + 1)
+        return np.linspace(start, end, _panels(rate * (end - start), fineness) + 1)
 
     def locate(self, outlooks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each outlook (permissions to come, or excess intensity): the first layer that its
@@ -86,7 +91,7 @@ class Notice(Poisson):
         first, last = self.expected_after(start), self.expected_after(end)
         if rate == 0 or last == 0:  # with one price to the end, time does not matter
             return np.array([start])
-        panels = math.ceil(math.log(first / last) * self.size * fineness / 1.8)
+        panels = _panels(math.log(first / last) * self.size / 3.6, fineness)
         return start + (first - np.geomspace(first, last, panels + 1)) / rate
 
 
@@ -119,8 +124,9 @@ class Hawkes(Poisson):
         return self._drift @ values
 
     def panel_edges(self, rate: float, start: float, end: float, fineness: float) -> np.ndarray:
-        fastest = rate + self.highest + self._decay / self._spacing
-        return np.linspace(start, end, math.ceil(fastest * (end - start) * fineness / 1.8) + 1)
+        layers_an_hour = self._decay * self.highest / (self._scale + self.highest) / self._spacing
+        fastest = rate + self.highest + layers_an_hour
+        return np.linspace(start, end, _panels(fastest * (end - start) / 3.6, fineness) + 1)
 
     def locate(self, outlooks: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         position = np.log1p(np.minimum(outlooks, self.highest) / self._scale) / self._spacing

@@ -105,7 +105,7 @@ def _panel_count(arrivals: Poisson) -> int:
 
 
 def _sweep(arrivals: Poisson, grid: EnergyGrid, fineness: float) -> tuple[float, Arrays]:
-    """The value, and a table of W at four even times across each of some panels of time."""
+    """The value, and a table of W at four even times across each panel."""
     model, kept = arrivals.model, grid.kept()
     stretches = _stretches(model)
     values = np.tile(grid.rewards(model.terminal_price), (arrivals.size, 1))
@@ -125,10 +125,9 @@ def _sweep(arrivals: Poisson, grid: EnergyGrid, fineness: float) -> tuple[float,
             table += table[-1:] * 3
         for first in range(0, len(fine_edges) - 1, stride):
             merged = fine_edges[first : first + stride + 1]
+            steps = _steps_for(merged)
             for late, early in itertools.pairwise(np.linspace(merged[0], merged[-1], 4)):
-                values = _runge_kutta(
-                    slope, np.linspace(late, early, _steps_for(merged) + 1), values
-                )
+                values = _runge_kutta(slope, np.linspace(late, early, steps + 1), values)
                 table.append(values[:, kept])
             edges.append(merged[-1])
     value = float(arrivals.opening_weights() @ values[:, -1])
@@ -190,7 +189,12 @@ def integrate_by_euler(model: PermissionModel) -> Arrays:
     values = grid.rewards(model.terminal_price)[None]
     edges, table = [model.horizon], [values[:, kept]]
     for stretch in _stretches(model, math.ceil(model.horizon / _EULER_HOURS - 1e-9)):
-        best = grid.best(values, grid.rewards(stretch.price))
+        rewards = grid.rewards(stretch.price)
+        best = (
+            grid.best(values, rewards)
+            if grid.fewest
+            else _best_as_if_concave(values, rewards, grid)
+        )
         change = stretch.rate * (stretch.end - stretch.start) * (best - values)
         table += [(values + part / 3 * change)[:, kept] for part in (1, 2, 3)]
         edges.append(stretch.start)
@@ -198,3 +202,10 @@ def integrate_by_euler(model: PermissionModel) -> Arrays:
     error = abs(values[0, -1] - accurate["value"]) + accurate["error"]
     outcome = {"value": values[0, -1], "error": error, "certified": False}
     return _table(edges, table, grid, Poisson(model)) | outcome
+
+
+def _best_as_if_concave(values: np.ndarray, rewards: np.ndarray, grid: EnergyGrid) -> np.ndarray:
+    """A step that expects over one permission overshoots, and ripples the value. The paper takes
+    it to be concave, so the slopes are sorted, where a search would feed on the ripples."""
+    slopes = np.sort(np.append(np.diff(values), np.diff(rewards[: grid.most + 1])))[::-1]
+    return np.append(0, np.cumsum(slopes[: grid.steps]))[None]

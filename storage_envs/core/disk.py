@@ -1,12 +1,14 @@
-"""Where cached work lives, how it is keyed, and how files are written safely."""
+"""Where cached work lives, how it is keyed, and how files are written and read safely."""
 
 import functools
 import hashlib
+import json
 import os
 import re
 import sys
 import uuid
 from pathlib import Path
+from typing import Any
 
 _SOURCE_ROOT = Path(__file__).parents[2]
 _PROJECT_IMPORT = re.compile(rb"^from ((?:storage_envs|baselines)\.[\w.]+) import", re.MULTILINE)
@@ -29,6 +31,34 @@ def write_atomically(path: Path, content: bytes) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def versioned_json(version: int, content: dict[str, Any]) -> bytes:
+    """JSON with a format version, and a line for each entry, which keeps large matrices short."""
+    lines = []
+    for name, value in ({"format_version": version} | content).items():
+        text = json.dumps(value)
+        if isinstance(value, dict) and value:
+            entries = (f"    {json.dumps(str(key))}: {json.dumps(value[key])}" for key in value)
+            text = "{\n" + ",\n".join(entries) + "\n  }"
+        lines.append(f"  {json.dumps(name)}: {text}")
+    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+
+
+def read_versioned(path: Path, version: int) -> dict[str, Any]:
+    """The JSON object in a file, unless it states a format version other than this one."""
+    try:
+        content = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path} is not a JSON file: {error}") from None
+    if not isinstance(content, dict):
+        raise ValueError(f"{path} must hold a JSON object")
+    if content.get("format_version", version) != version:
+        raise ValueError(
+            f"{path} has format version {content['format_version']!r}, but this release reads "
+            f"version {version}: upgrade storage-envs"
+        )
+    return content
 
 
 @functools.cache

@@ -63,7 +63,7 @@ class Number:
             value = value.item()
         if isinstance(value, bool) or not isinstance(value, numbers.Real) or not self.admits(value):
             refuse(name, value, f"a {'whole' if self.whole else 'finite'} number{self.limits()}")
-        if not self.whole and abs(value) > _LARGEST:
+        if not self.whole and abs(float(value)) > _LARGEST:
             refuse(name, value, f"at most {_LARGEST:g} in size")
         return int(value) if self.whole else float(value)  # type: ignore[call-overload]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from storage_envs.core.parameters import OneOf, OrNone
 if TYPE_CHECKING:
     import pandas as pd
 
-RENDER_METADATA = {"render_modes": ["rgb_array"], "render_fps": 4}
+RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 4}
 RENDER_MODE = OrNone(OneOf(("rgb_array",)))
 
 

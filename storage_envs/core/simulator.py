@@ -1,7 +1,6 @@
 """A batch of environment states, and the calls into compiled code that move them."""
 
 import functools
-from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
 import numba
@@ -54,14 +53,14 @@ class Simulator:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not callable(value)}
 
-    def seed(self, seeds: int | Sequence[int | None] | np.ndarray) -> None:
+    def seed(self, seeds: Any) -> None:
         """Seed each environment: from a list, where None leaves it as it is, or as `seeds + i`."""
         if np.ndim(seeds) == 0:
             first = np.uint64(SEED("seed", seeds) % 2**64)
             self.states["seed"] = first + np.arange(self.size, dtype=np.uint64)
             self.states["episode"] = -1
             return
-        listed = list(seeds)  # type: ignore[arg-type]
+        listed = list(seeds)
         if len(listed) != self.size:
             refuse("seed", seeds, f"one number or a list of {self.size}")
         for state, seed in zip(self.states, listed, strict=True):

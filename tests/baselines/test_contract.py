@@ -18,13 +18,7 @@ def episodes_for(name):
 @functools.cache
 def scores(name):
     """Any warning that the two estimates of a return disagree fails the test."""
-    # Policies that solve a program at each step are too slow here, and have tests of their own.
-    names = [
-        each
-        for each in baselines.policy_names(make(name))
-        if not getattr(baselines.policy(each, make(name)), "slow", False)
-    ]
-    return baselines.compare(names, make(name), episodes_for(name), seed=11)
+    return baselines.compare(None, make(name), episodes_for(name), seed=11)
 
 
 def test_the_optimal_policy_earns_the_optimal_value(name):

@@ -1,0 +1,199 @@
+"""The commands `calibrate` and `backtest`, whose options depend on the environment."""
+
+import dataclasses
+import functools
+import inspect
+import re
+import typing
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import click
+
+import storage_envs
+from agents.cli import options, output
+from agents.cli.options import CONFIG, JSON, POLICY, SET
+from storage_envs.calibration import fit_function, fit_options, read_config
+from storage_envs.core.scenario import Scenario
+from storage_envs.registry import NAMES, model_class, short_name
+
+# The keywords of `read_series`, and the ends of the period.
+_READING = {
+    "column": "The column of values. Repeat it to add columns up.",
+    "where": "Keep the rows where NAME=VALUE.",
+    "timezone": "The market's local zone, such as America/New_York.",
+    "unit": "The unit of the values, such as EUR/MWh.",
+    "stamps": "Whether stamps mark the 'start' or the 'end' of their intervals.",
+    "date_order": "The order of day, month and year: dmy, mdy or ymd.",
+    "decimal": "The decimal mark.",
+    "encoding": "The file's text encoding.",
+    "sheet": "The sheet of a workbook.",
+    "fill": "Fill gaps by 'previous' or 'interpolate'.",
+    "start": "The first local date to use.",
+    "end": "The local date to stop before.",
+}
+_REPEATABLE = {"column", "where"}
+_FOR_EVERY_FILE = {"timezone", "fill", "start", "end"}
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def source_options(main: str, meaning: str, others: Iterable[str] = ()) -> list[click.Option]:
+    """A flag for each series' files, and the options for reading them."""
+    made = [click.Option([_flag(main)], multiple=True, metavar="FILE", help=meaning)]
+    for name in others:
+        own = f"Its file, if any. Its own reading options are {_flag(name)}-column and so on."
+        made.append(click.Option([_flag(name)], multiple=True, metavar="FILE", help=own))
+    for keyword, text in _READING.items():
+        repeatable = keyword in _REPEATABLE
+        made.append(click.Option([_flag(keyword)], multiple=repeatable, help=text))
+        for name in (main, *others):
+            made.append(
+                click.Option([_flag(f"{name}_{keyword}")], multiple=repeatable, hidden=True)
+            )
+    return made
+
+
+def history_and_period(names: list[str], given: dict[str, Any]) -> tuple[dict, dict]:
+    """Take the options of `source_options` out of `given`, as a source and a period a series."""
+    general = {keyword: given.pop(keyword) for keyword in _READING}
+    history, period = {}, {}
+    for name in names:
+        chosen = {
+            keyword: given.pop(f"{name}_{keyword}")
+            or (general[keyword] if name == names[0] or keyword in _FOR_EVERY_FILE else None)
+            for keyword in _READING
+        }
+        if paths := given.pop(name):
+            period[name] = chosen.pop("start"), chosen.pop("end")
+            chosen["where"] = options.split_assignments(chosen["where"] or ())
+            chosen["path"] = paths
+            for keyword in ("path", "column"):
+                values = list(chosen[keyword] or ())
+                chosen[keyword] = values[0] if len(values) == 1 else values
+            history[name] = {keyword: value for keyword, value in chosen.items() if value}
+    return history, period
+
+
+class _PerEnvironment(click.Group):
+    """A command whose first argument, an id, decides its other options."""
+
+    def __init__(self, name: str, make: Callable[[str], click.Command]) -> None:
+        usage = f"{make.__doc__}\n\nFor an environment's options: storage-envs {name} ID --help"
+        super().__init__(name, help=usage, subcommand_metavar="ID [OPTIONS]")
+        self._make = make
+
+    def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
+        if "--config" in arguments[:-1] and arguments[0].startswith("-"):
+            fitted_for, _ = read_config(arguments[arguments.index("--config") + 1])
+            arguments = [fitted_for, *arguments] if fitted_for else arguments
+        return super().parse_args(context, arguments)
+
+    def get_command(self, context: click.Context, name: str) -> click.Command:
+        return self._make(short_name(name))
+
+    def format_commands(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Ids"):
+            formatter.write_text(", ".join(NAMES))
+
+
+def _series_options(name: str) -> list[click.Option]:
+    main, *others = model_class(name).series_units
+    return source_options(main, "The file to read. Repeat it for several.", others)
+
+
+def _calibrate_command(name: str) -> click.Command:
+    """Fit an environment's parameters to your market's files."""
+    fit = fit_function(name)
+    meanings = dict(re.findall(r"^(\w+): (.*(?:\n +.*)*)", inspect.getdoc(fit) or "", re.MULTILINE))
+    types = typing.get_type_hints(fit)
+    own = []
+    for option, default in fit_options(name).items():
+        kind = (typing.get_args(types[option]) or (types[option],))[0]
+        flag = f"{_flag(option)}/{_flag('no_' + option)}" if kind is bool else _flag(option)
+        kind = kind if kind in (bool, int, float) else str
+        text = " ".join(meanings.get(option, "").split())
+        own.append(click.Option([flag], type=kind, default=default, help=text, show_default=True))
+    saving = [
+        click.Option(["-o", "--out"], metavar="FILE", help="Save the fit, for --config."),
+        click.Option(["--plot"], metavar="FILE", help="Save a picture of the fit and the data."),
+    ]
+    every = [*_series_options(name), *own, *saving, SET, CONFIG, JSON]
+    run = functools.partial(_calibrate, name)
+    return click.Command(name, callback=run, params=list(every), help=_calibrate_command.__doc__)
+
+
+def _calibrate(
+    name: str,
+    out: str | None,
+    plot: str | None,
+    assignments: tuple[str],
+    config: str | None,
+    as_json: bool,
+    **given: Any,
+) -> None:
+    history, period = history_and_period(list(model_class(name).series_units), given)
+    fitted = storage_envs.calibrate(name, period=period, **history, **given)
+    _, base = options.chosen_environment(name, config, ())
+    parameters = base | fitted.parameters | options.parse_assignments(assignments)
+    model_class(name).create(parameters)
+    fitted = dataclasses.replace(fitted, parameters=parameters)
+    if as_json:
+        click.echo(fitted.to_json(), nl=False)
+    else:
+        output.print_table({"figure": label} | pair for label, pair in fitted.figures.items())
+        for note in fitted.notes:
+            click.echo(f"note: {note}")
+    if out:
+        fitted.save(out)
+        click.echo(f"saved {out}", err=True)
+    if plot:
+        output.save_figure(fitted.plot(), plot)
+
+
+def _backtest_command(name: str) -> click.Command:
+    """Run the baselines and your agents over history, as shares of perfect foresight."""
+    own = [
+        click.Option(["--repeats"], default=1, help="Plays of each window, with new draws."),
+        click.Option(["--seed"], default=0, help="Seed for what the data lack."),
+        click.Option(["--by-window"], is_flag=True, help="Also print each window's returns."),
+    ]
+    every = [*_series_options(name), *own, POLICY, SET, CONFIG, JSON]
+    run = functools.partial(_backtest, name)
+    return click.Command(name, callback=run, params=list(every), help=_backtest_command.__doc__)
+
+
+def _backtest(
+    name: str,
+    repeats: int,
+    seed: int,
+    by_window: bool,
+    policies: tuple[str],
+    assignments: tuple[str],
+    config: str | None,
+    as_json: bool,
+    **given: Any,
+) -> None:
+    import baselines
+    from baselines.backtesting import YARDSTICK
+
+    _, parameters = options.chosen_environment(name, config, assignments)
+    history, period = history_and_period(list(model_class(name).series_units), given)
+    scenario = Scenario.create(name, **parameters | {"history": history, "period": period})
+    players = {each: options.load_policy(each, scenario.model) for each in policies}
+    players |= baselines.scoring.labelled(None, scenario)
+    result = baselines.backtest(scenario, players, repeats=repeats, seed=seed)
+    summary, windows = output.frame_rows(result.summary), output.frame_rows(result.returns)
+    if as_json:
+        output.print_json({"summary": summary, "windows": windows, "note": YARDSTICK})
+        return
+    if by_window:
+        output.print_table(windows)
+    output.print_table(summary, f"{name}, {len(windows)} windows from {windows[0]['start']}")
+    click.echo(YARDSTICK)
+
+
+calibrate = _PerEnvironment("calibrate", _calibrate_command)
+backtest = _PerEnvironment("backtest", _backtest_command)

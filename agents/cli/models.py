@@ -1,0 +1,126 @@
+"""The commands `list`, `solve` and `score`."""
+
+import dataclasses
+import reprlib
+from typing import Any
+
+import click
+
+import agents
+from agents.cli import options, output
+from agents.cli.options import CONFIG, JSON, POLICY, SET
+from storage_envs.core.scenario import Scenario
+from storage_envs.registry import NAMES, full_id, market_of, model_class
+
+_ENVIRONMENT = click.argument("env_id", metavar="[ID]", required=False)
+
+
+@options.command("list", SET, CONFIG, JSON)
+@_ENVIRONMENT
+def list_environments(
+    env_id: str | None, assignments: tuple[str], config: str | None, as_json: bool
+) -> None:
+    """List the environments, or the parameters of one."""
+    rows: list[dict[str, Any]]
+    if env_id is None and config is None:
+        rows = [
+            {
+                "id": full_id(name),
+                "market": market_of(name),
+                "task": " ".join(str(model_class(name).__doc__).split("\n\n")[0].split()),
+            }
+            for name in NAMES
+        ]
+    else:
+        env_id, parameters = options.chosen_environment(env_id, config, assignments)
+        model = Scenario.create(env_id, **parameters).model
+        show: Any = (lambda value: value) if as_json else reprlib.repr
+        rows = [
+            {"parameter": each.name, "value": show(getattr(model, each.name))}
+            | {"meaning": each.metadata["meaning"]}
+            for each in dataclasses.fields(model)
+        ]
+    output.print_json(rows) if as_json else output.print_table(rows)
+
+
+@options.command("solve", SET, CONFIG, JSON)
+@_ENVIRONMENT
+@click.option("--method", help="Another solver than the market's default.")
+@click.option("--plot", metavar="FILE", help="Save a picture of the optimal policy.")
+def solve(
+    env_id: str | None,
+    method: str | None,
+    plot: str | None,
+    assignments: tuple[str],
+    config: str | None,
+    as_json: bool,
+) -> None:
+    """Compute an environment's optimal expected return."""
+    import baselines
+
+    env_id, parameters = options.chosen_environment(env_id, config, assignments)
+    solution = baselines.solve(Scenario.create(env_id, **parameters), method=method)
+    row: dict[str, Any] = {"id": full_id(env_id)}
+    row |= {name: getattr(solution, name) for name in ("method", "value", "error", "certified")}
+    if as_json:
+        output.print_json(row)
+    else:
+        output.print_table(
+            [row | {"value": f"{solution.value:.10g}", "error": f"{solution.error:.1e}"}]
+        )
+    if plot:
+        output.save_figure(baselines.plot_policies({"Optimal": solution}, solution.model), plot)
+
+
+@options.command("score", POLICY, SET, CONFIG, JSON)
+@click.argument("target", metavar="[ID|RUN]", required=False)
+@click.argument("more_policies", metavar="[POLICY]...", nargs=-1)
+@click.option("--episodes", default=1000, help="Episodes to play.")
+@click.option("--seed", default=0, help="Seed of the first episode.")
+@click.option("--plot", metavar="FILE", help="Save a picture of the first policy and the optimal.")
+def score(
+    target: str | None,
+    more_policies: tuple[str],
+    episodes: int,
+    seed: int,
+    plot: str | None,
+    policies: tuple[str],
+    assignments: tuple[str],
+    config: str | None,
+    as_json: bool,
+) -> None:
+    """Score policies against the optimum, and show where the first one loses.
+
+    With no policy, all the baselines are scored. A run's folder in place of the id is scored
+    beside them, on the environment that it was trained on.
+    """
+    import baselines
+
+    names = [*more_policies, *policies]
+    given: dict[str, Any] = {}
+    trained_with = {}
+    if target is not None and (
+        options.is_run(target) or "/" in target.removeprefix("storage_envs/")
+    ):
+        agent = given[target] = agents.load(target)
+        target, trained_with = agent.record["id"], agent.record["parameters"]
+    env_id, parameters = options.chosen_environment(target, config, assignments)
+    scenario = Scenario.create(env_id, **trained_with | parameters)
+    given |= {name: options.load_policy(name, scenario.model) for name in names}
+    if not names:
+        given |= baselines.scoring.labelled(None, scenario)
+    scores = baselines.compare(given, scenario, episodes, seed)
+    label, first = next(iter(scores.items()))
+    if as_json:
+        output.print_json({name: dataclasses.asdict(result) for name, result in scores.items()})
+    else:
+        title = f"{full_id(env_id)}: optimum {first.optimal_value:.7g}, {episodes} episodes"
+        output.print_table(output.score_rows(scores), title)
+        if label != "optimal":
+            worst = sorted(first.regret_by_hour.items(), key=lambda pair: -pair[1])[:3]
+            places = [*first.regret_by_event.items(), *((f"hour {h}", lost) for h, lost in worst)]
+            rows = [{"at": place, "regret an episode": lost} for place, lost in places]
+            output.print_table(rows, f"Where {label} loses, by event and in its worst hours")
+    if plot:
+        pair = {label: given[label], "optimal": "optimal"}
+        output.save_figure(baselines.plot_policies(pair, scenario), plot)

@@ -1,0 +1,102 @@
+"""The options that commands share, and how their text becomes values."""
+
+import json
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import agents
+from storage_envs.calibration import read_config
+from storage_envs.registry import market_of
+
+SET = click.Option(
+    ["--set", "assignments"],
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="A parameter of the environment, such as capacity=8 or 'prices=[30,50]'.",
+)
+CONFIG = click.Option(
+    ["--config"], metavar="FILE", help="Parameters from a JSON file, such as a calibration."
+)
+JSON = click.Option(["--json", "as_json"], is_flag=True, help="Print JSON in place of tables.")
+POLICY = click.Option(
+    ["--policy", "--agent", "policies"],
+    multiple=True,
+    metavar="NAME",
+    help="A baseline's name, a run's folder, or module:name of your own policy. May be repeated.",
+)
+
+
+def command(name: str, *shared: click.Option) -> Callable[[Callable[..., Any]], click.Command]:
+    """A command with its own decorated options first, then the shared ones."""
+
+    def decorate(function: Callable[..., Any]) -> click.Command:
+        made = click.command(name, context_settings={"show_default": True})(function)
+        made.params.extend(shared)
+        return made
+
+    return decorate
+
+
+def split_assignments(assignments: Iterable[str]) -> dict[str, str]:
+    pairs = {}
+    for assignment in assignments:
+        name, equals, text = assignment.partition("=")
+        if not equals:
+            raise ValueError(f"{assignment!r} must be written NAME=VALUE")
+        pairs[name.strip()] = text.strip()
+    return pairs
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """Values are JSON, numbers with commas between them, or else text."""
+    return {name: _parse(text) for name, text in split_assignments(assignments).items()}
+
+
+def _parse(text: str) -> Any:
+    spelt = {"True": "true", "False": "false", "None": "null"}.get(text, text)
+    for attempt, parser in ((spelt, json.loads), (text, float), (f"[{text}]", json.loads)):
+        try:
+            return parser(attempt)
+        except ValueError:
+            continue
+    return text
+
+
+def chosen_environment(
+    env_id: str | None, config: str | None, assignments: Iterable[str]
+) -> tuple[str, dict[str, Any]]:
+    """The id, which a calibration can supply, and the parameters, with --set over --config."""
+    fitted_for, parameters = read_config(config) if config else (None, {})
+    env_id = env_id or fitted_for
+    if env_id is None:
+        raise ValueError("name an environment: `storage-envs list` shows them")
+    if fitted_for and market_of(fitted_for) != market_of(env_id):
+        raise ValueError(
+            f"{config} was fitted for {fitted_for}, which is not the market of {env_id}"
+        )
+    return env_id, parameters | parse_assignments(assignments)
+
+
+def is_run(text: str) -> bool:
+    return (Path(text) / "run.json").is_file()
+
+
+def load_policy(text: str, model: Any) -> Any:
+    from agents.benchmarking.jobs import import_object
+    from baselines import policy_names
+    from storage_envs.registry import short_name
+
+    if text in policy_names(model):
+        return text
+    if Path(text).exists() or "/" in text:
+        agent = agents.load(text)
+        if short_name(agent.record["id"]) != model.name and (
+            market_of(agent.record["id"]) != market_of(model.name)
+            or agent.algorithm.observation_space != model.observation_space()
+        ):
+            raise ValueError(f"{text} was trained on {agent.record['id']}, not on {model.name}")
+        return agent
+    return import_object(text) if ":" in text else text

@@ -1,0 +1,141 @@
+"""The commands `train`, `benchmark` and `report`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import click
+
+import agents
+from agents.cli import data, options, output
+from agents.cli.options import CONFIG, JSON, SET
+from storage_envs.calibration import read_config
+from storage_envs.core.scenario import Scenario
+from storage_envs.registry import short_name
+
+_SETTING = click.option(
+    "--setting", "settings", multiple=True, metavar="NAME=VALUE", help="Override a tuned setting."
+)
+_STEPS = click.option("--steps", type=float, help="Training steps, in place of the tuned number.")
+
+
+@options.command(
+    "train", *data.source_options("history", "Train on this file's history."), SET, CONFIG, JSON
+)
+@click.argument("env_id", metavar="[ID]", required=False)
+@click.option("--algorithm", "--algo", default="ppo", help="ppo, sac or dqn.")
+@_STEPS
+@_SETTING
+@click.option("--seed", default=0, help="Seed of the training.")
+@click.option("-o", "--out", help="The run's folder.  [default: runs/ID-ALGORITHM-SEED]")
+@click.option("--overwrite", is_flag=True, help="Replace a run that is already there.")
+@click.option("--episodes", default=1000, help="Episodes to score the agent on, or 0.")
+def train(
+    env_id: str | None,
+    algorithm: str,
+    steps: int | None,
+    settings: tuple[str],
+    seed: int,
+    out: str | None,
+    overwrite: bool,
+    episodes: int,
+    assignments: tuple[str],
+    config: str | None,
+    as_json: bool,
+    **reading: Any,
+) -> None:
+    """Train an agent, save the run, and score it against the optimum."""
+    import baselines
+
+    env_id, parameters = options.chosen_environment(env_id, config, assignments)
+    history, period = data.history_and_period(["history"], reading)
+    replay = {"history": history["history"], "period": period["history"]} if history else {}
+    scenario = Scenario.create(env_id, **parameters | replay)
+    out = out or f"runs/{short_name(env_id)}-{algorithm}-{seed}"
+    overrides = options.parse_assignments(settings)
+    agent = agents.train(
+        scenario, algorithm, steps, seed, out, settings=overrides, overwrite=overwrite
+    )
+    click.echo(f"saved {out}", err=True)
+    scored = episodes and scenario.windows is None
+    scores = baselines.compare({algorithm: agent}, scenario, episodes) if scored else {}
+    if as_json:
+        result = dataclasses.asdict(scores[algorithm]) if scored else {}
+        output.print_json({"out": out, "steps": agent.record["steps"]} | result)
+    elif scored:
+        output.print_table(output.score_rows(scores))
+
+
+@options.command("benchmark", SET, CONFIG, JSON)
+@click.argument("env_ids", metavar="[ID]...", nargs=-1)
+@click.option(
+    "--algorithm",
+    "--algo",
+    "algorithms",
+    multiple=True,
+    help="ppo, sac, dqn or none.  [default: all that apply]",
+)
+@click.option(
+    "--agent",
+    "own",
+    multiple=True,
+    metavar="[LABEL=]MODULE:FUNCTION",
+    help="Your own agent: function(env, seed) returns a policy.",
+)
+@click.option("--seeds", type=int, help="Training seeds.  [default: 3]")
+@_STEPS
+@_SETTING
+@click.option("--episodes", type=int, help="Test episodes.  [default: each market's own]")
+@click.option("--quick", is_flag=True, help="A short PPO run on each market.")
+@click.option("--workers", type=int, help="Jobs at a time.  [default: all cores]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run the jobs on this Dask cluster.")
+@click.option("-o", "--out", default="runs/benchmark", help="The folder for the results.")
+def benchmark(
+    env_ids: tuple[str],
+    algorithms: tuple[str],
+    own: tuple[str],
+    settings: tuple[str],
+    assignments: tuple[str],
+    config: str | None,
+    as_json: bool,
+    **choices: Any,
+) -> int:
+    """Train and score algorithms beside the optimum and the heuristics, by default everywhere.
+
+    Run the same command again to go on after an interruption, or to retry what failed.
+    """
+    fitted_for, parameters = read_config(config) if config else (None, {})
+    results = agents.benchmark(
+        env_ids or ([fitted_for] if fitted_for else None),
+        [name for name in algorithms if name != "none"] if algorithms else None,
+        own_agents=options.split_assignments(
+            each if "=" in each else f"{each}={each}" for each in own
+        ),
+        parameters=parameters | options.parse_assignments(assignments),
+        settings=options.parse_assignments(settings),
+        **choices,
+    )
+    leaderboard, overall = (
+        output.frame_rows(results.leaderboard),
+        output.frame_rows(results.overall),
+    )
+    if as_json:
+        output.print_json(
+            {"leaderboard": leaderboard, "overall": overall, "failures": results.failures}
+        )
+    else:
+        output.print_table(leaderboard, "Scores: interquartile mean over seeds, with 95% intervals")
+        if overall:
+            output.print_table(overall, "Across environments")
+    for job, reason in results.failures.items():
+        click.echo(f"error: {job} failed: {reason}", err=True)
+    return int(bool(results.failures))
+
+
+@options.command("report", JSON)
+@click.argument("folder", default="runs/benchmark")
+@click.option("-o", "--out", metavar="FILE", help="The page.  [default: FOLDER/report.html]")
+def report(folder: str, out: str | None, as_json: bool) -> None:
+    """Write a benchmark's results as one self-contained HTML page."""
+    page: Path = agents.report(folder, out)
+    output.print_json({"out": str(page)}) if as_json else click.echo(page)

@@ -1,0 +1,30 @@
+"""Solve a market, train PPO on it, score the agent, and plot its policy beside the optimal one."""
+
+import argparse
+
+import gymnasium as gym
+
+import agents
+import baselines
+import storage_envs
+from agents.cli.output import print_table, score_rows
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--config", help="a file from `storage-envs calibrate RandomPermission`")
+parser.add_argument("--steps", type=int, help="training steps, in place of the tuned number")
+parser.add_argument("--out", default="runs/demo", help="the folder for the run, which is replaced")
+arguments = parser.parse_args()
+
+parameters = storage_envs.load_config(arguments.config) if arguments.config else {}
+env = gym.make("storage_envs/RandomPermission-v0", **parameters)
+print(baselines.solve(env))
+
+agent = agents.train(env, "ppo", arguments.steps, out=arguments.out, overwrite=True)
+policies = {"optimal": "optimal", "PPO": agent} | {
+    name: name for name in baselines.policy_names(env)
+}
+print_table(score_rows(baselines.compare(policies, env, episodes=2000)))
+
+figure = baselines.plot_policies({"PPO": agent, "Optimal": "optimal"}, env)
+figure.savefig(f"{arguments.out}/policy.png")
+print(f"The run is in {arguments.out}, and the two policies are in {arguments.out}/policy.png")
