@@ -1,0 +1,20 @@
+"""Baselines for the home battery."""
+
+from baselines.core.market import MarketBaselines
+from baselines.core.solution import Solver
+from baselines.home.discretised import DiscretisedSolution, discretise
+from baselines.home.foresight import perfect_foresight
+from baselines.home.heuristics import heuristics
+from baselines.home.optimum import refine
+from baselines.home.solution import HomeSolution
+
+__all__: list[str] = []
+
+BASELINES = MarketBaselines(
+    solvers={
+        "quadrature": Solver(refine, HomeSolution),
+        "discretised": Solver(discretise, DiscretisedSolution),
+    },
+    heuristics=heuristics,
+    perfect_foresight=perfect_foresight,
+)

@@ -1,0 +1,35 @@
+"""Home-battery policies as maps over the hour of day and stored energy."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from baselines.core.drawing import actions_in, heat_maps
+from baselines.home.situations import typical_states
+from storage_envs.home.dynamics import decision_of
+from storage_envs.home.parameters import HomeModel
+
+
+def draw_policies(model: HomeModel, policies: dict[str, Any], figure: Figure) -> None:
+    """On a day in the middle of the episode, with prices and load at their means."""
+    market, hours = model.constants(), np.arange(min(model.hours, 24))
+    stocks = np.linspace(0, market.battery.usable, 21)
+    states = typical_states(model, hours + 24 * (model.hours // 48), stocks[:, None])
+    maps = {}
+    for label, policy in policies.items():
+        actions = actions_in(policy, model, states).astype(float).clip(-1, 1)
+        decisions = [
+            decision_of(market, state["stock"], state["load"], False, action)
+            for state, action in zip(states, actions, strict=True)
+        ]
+        maps[label] = np.reshape(decisions, (len(stocks), len(hours), 2))
+    axes = ("Hour of day", hours + 0.5), ("Stored energy (kWh)", model.min_energy + stocks)
+    colours = ["Net discharge (kWh)", "Regulation (kW)"][: 1 + model.regulation]
+    figure.set_figheight(figure.get_figheight() * (1 + 0.6 * model.regulation))
+    for part, row in enumerate(figure.subfigures(len(colours), squeeze=False)[:, 0]):
+        heat_maps(
+            row, {label: both[..., part] for label, both in maps.items()}, *axes, colours[part]
+        )
+        for panel in row.axes if part else ():  # the top row names the columns
+            panel.set_title("")

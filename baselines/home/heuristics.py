@@ -1,0 +1,96 @@
+"""The paper's two policies, and a rule of thumb."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from baselines.core.policy import Policy, Rule
+from baselines.home.foresight import CHARGE, DISCHARGE, REGULATION, UP_RATIO, batches_of, plan
+from baselines.home.situations import situations_of, typical_states
+from baselines.solving import solve
+from storage_envs.home.dynamics import LAST_DOWN, LAST_UP
+from storage_envs.home.parameters import HomeModel
+
+_CHEAP_HOURS = 3
+
+
+class Backcasting(Policy):
+    """Algorithm 2: plan 24 hours as if the last day will repeat, and carry out the first.
+
+    The state that `predict` returns is that last day. Hours not yet seen take the model's means.
+    """
+
+    slow = True
+    model: HomeModel
+
+    def __init__(self, model: HomeModel) -> None:
+        super().__init__(model)
+        self._market, states = model.constants(), typical_states(model, np.arange(24), 0.0)
+        names = ("price", "regulation_price", "load", "outage", "up_ratio", "down_ratio")
+        self._mean_day = np.column_stack([states[name] for name in names])
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, Any]:
+        observations = self._batch(observation)
+        days = self._mean_days(len(observations)) if state is None else np.array(state)
+        return self._shaped(self._follow(observations, days), observation), days
+
+    def _act(self, observations: np.ndarray) -> np.ndarray:
+        return self._follow(observations, self._mean_days(len(observations)))
+
+    def _mean_days(self, count: int) -> np.ndarray:
+        return np.tile(self._mean_day, (count, 1, 1))
+
+    def _follow(self, observations: np.ndarray, days: np.ndarray) -> np.ndarray:
+        """Write what is observed into `days`, and act on them."""
+        now, everyone = situations_of(self._market, observations), np.arange(len(days))
+        if self.model.regulation:
+            days[everyone, (now.hour - 1) % 24, UP_RATIO:] = observations[:, [LAST_UP, LAST_DOWN]]
+        days[now.hour == 0] = self._mean_day
+        seen = np.column_stack([now.price, now.regulation_price, now.load, now.outage])
+        days[everyone, now.hour % 24, :UP_RATIO] = seen
+        net, regulation = np.zeros((2, len(days)))
+        for hour in np.unique(now.hour):
+            members = everyone[now.hour == hour]
+            futures = days[members][:, np.arange(hour, min(hour + 24, self.model.hours)) % 24]
+            for batch in batches_of(futures):
+                rows = members[batch]
+                first = plan(self.model, futures[batch], now.stock[rows]).first_hours
+                net[rows] = first[:, DISCHARGE] - first[:, CHARGE]
+                regulation[rows] = first[:, REGULATION]
+        return self.model.actions_for(net, regulation)
+
+
+def timer(model: HomeModel) -> Rule:
+    """Charge in the cheapest hours of the mean day, and serve any outage or overload.
+
+    With regulation, sell all that fits and keep half the stock. Without, sell the stock in the
+    dearest hour.
+    """
+    market, order = model.constants(), np.argsort(model.by_hour("energy_price_mean"))
+
+    def act(observations: np.ndarray) -> np.ndarray:
+        now = situations_of(market, observations)
+        cheap, dearest = np.isin(now.hour % 24, order[:_CHEAP_HOURS]), now.hour % 24 == order[-1]
+        if model.regulation:
+            net = cheap * np.minimum(now.stock - market.battery.usable / 2, 0)
+        else:
+            net = model.power * (1.0 * dearest - cheap)
+        needed = now.load - model.circuit_limit * ~now.outage
+        return model.actions_for(np.maximum(net, needed), model.power)
+
+    return Rule(model, act)
+
+
+def heuristics(model: HomeModel) -> dict[str, Callable[[HomeModel], Policy]]:
+    return {
+        "discretised": lambda model: solve(model, method="discretised"),
+        "backcasting": Backcasting,
+        "timer": timer,
+    }

@@ -1,0 +1,124 @@
+"""The studies of Xi, Sioshansi and Marano, "A Stochastic Dynamic Programming Model for
+Co-optimization of Distributed Energy Storage". Our data differ from theirs, so the figures do."""
+
+import numpy as np
+import pandas as pd
+
+from baselines.core.episodes import returns_of
+from baselines.core.market import Study
+from baselines.core.progress import tracked
+from baselines.home.foresight import two_stage_bound
+from baselines.home.optimum import idle_value
+from baselines.scoring import score, standard_error
+from baselines.solving import perfect_foresight, policy, rollout, solve
+from storage_envs.core.drawing import new_figure
+from storage_envs.core.scenario import Scenario
+from storage_envs.home.parameters import ArbitrageModel, BackupModel, HomeModel, RegulationModel
+
+_CASES = {
+    "arbitrage": ArbitrageModel,
+    "backup": BackupModel,
+    "regulation": RegulationModel,
+    "relief": HomeModel,
+}
+_TABLE_3 = {
+    "backcasting": (0.86, 0.86, 24.87, 23.33),
+    "Algorithm 1": (1.77, 1.76, 25.14, 24.47),
+    "optimum": (np.nan,) * 4,
+    "two-stage bound": (1.82, 1.82, 25.42, 24.73),
+    "perfect foresight": (1.82, 1.82, 25.42, 24.73),
+    "gap of the bounds (%)": (2.6, 3.1, 1.1, 1.0),
+}
+_TABLE_4 = {"week ($)": (2.03, 2.05, 25.52, 44.52), "$/kWh-year": (9.45, 9.54, 118.83, 207.26)}
+_WEEKS_A_YEAR = 365 / 7
+
+
+def bounds(episodes: int = 200, leaves: int = 20, backcasts: int = 20, hours: int = 168) -> Study:
+    """Table 3: lower and upper bounds on a week's expected profit, and the optimum between them."""
+    rows = []
+    for case, (label, preset) in tracked(enumerate(_CASES.items()), "Table 3"):
+        model = preset(hours=hours)
+        optimum, trees = solve(model), range(0, episodes - leaves + 1, leaves)
+        seeds = range(len(trees) * leaves)
+        # A bound less the optimal policy's return on the same weeks varies far less than either.
+        optimal = returns_of(optimum, Scenario(model), seeds)
+        foresight = perfect_foresight(model, episodes=len(seeds)) - optimal
+        two_stage = np.array([two_stage_bound(model, range(at, at + leaves)) for at in trees])
+        two_stage -= optimal.reshape(-1, leaves).mean(axis=1)
+        ours = {}
+        for name, baseline, count in (
+            ("backcasting", "backcasting", backcasts),
+            ("Algorithm 1", "discretised", 5 * episodes),
+        ):
+            result = score(baseline, model, episodes=count)
+            ours[name] = result.mean_return, result.standard_error
+        ours["optimum"] = optimum.value, optimum.error
+        for name, gains in (("two-stage bound", two_stage), ("perfect foresight", foresight)):
+            ours[name] = optimum.value + gains.mean(), standard_error(gains)
+        lower, upper = ours["Algorithm 1"][0], ours["perfect foresight"][0]
+        ours["gap of the bounds (%)"] = 100 * (upper - lower) / abs(lower), np.nan
+        rows += [(label, name, _TABLE_3[name][case], *ours[name]) for name in _TABLE_3]
+    table = pd.DataFrame(rows, columns=["case", "quantity", "paper", "ours", "error"])
+    note = (
+        "Dollars a week. The upper bounds are linear relaxations, and have the same mean but for "
+        "the first hour, so sampling error decides which is the higher."
+    )
+    return Study({"Table 3": table}, notes=(note,))
+
+
+def battery_value(episodes: int = 1000, hours: int = 168) -> Study:
+    """Table 4: what the battery adds to a week, lost load averted included."""
+    rows = []
+    for case, (label, preset) in tracked(enumerate(_CASES.items()), "Table 4"):
+        model = preset(hours=hours)
+        gains = {
+            "Algorithm 1": score("discretised", model, episodes=episodes).mean_return,
+            "optimum": solve(model).value,
+        }
+        rows.append((label, "paper", *(column[case] for column in _TABLE_4.values())))
+        for name, gain in gains.items():
+            week = (gain - idle_value(model)) * 168 / hours
+            rows.append((label, name, week, week * _WEEKS_A_YEAR / model.capacity))
+    note = "The paper's values are those of one simulated week, and ours are means."
+    return Study({"Table 4": pd.DataFrame(rows, columns=["case", "by", *_TABLE_4])}, notes=(note,))
+
+
+def sample_week(seed: int = 0, hours: int = 168) -> Study:
+    """Figures 1 to 3: the first days of one week, the same in all four cases."""
+    weeks = {}
+    for label, preset in _CASES.items():
+        model = preset(hours=hours)
+        weeks[label] = rollout(policy("optimal", model), model, seed=seed)
+    figures = {name: new_figure(8, 5) for name in ("figure1", "figure2", "figure3")}
+
+    day = weeks["arbitrage"][:24]
+    price, net = figures["figure1"].subplots(2, sharex=True)
+    price.stairs(1000 * day["price"], baseline=None)
+    price.set_ylabel("Energy price ($/MWh)")
+    net.stairs(day["discharged"] - day["charged"], fill=True)
+    net.set(xlabel="Time (h)", ylabel="Net discharge (kWh)")
+
+    stored = figures["figure2"].subplots()
+    for label, style in (("arbitrage", "-"), ("backup", "--")):
+        stored.plot(weeks[label]["energy_before"][:24], style, label=label.capitalize())
+    stored.set(xlabel="Time (h)", ylabel="Stored energy (kWh)")
+    stored.legend()
+
+    load, stored = figures["figure3"].subplots(2, sharex=True)
+    for label, words in (("regulation", "Without the car"), ("relief", "With the car")):
+        load.stairs(weeks[label]["load"][:48], baseline=None, label=words)
+        stored.plot(weeks[label]["energy_before"][:48])
+    load.axhline(model.circuit_limit, color="grey", linestyle=":", label="Circuit")
+    load.set_ylabel("Load (kWh)")
+    load.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+    stored.set(xlabel="Time (h)", ylabel="Stored energy (kWh)")
+
+    rows = [
+        {"case": label, "mean stored (kWh)": week["energy_before"].mean()}
+        | week.filter(like="revenue_").sum().to_dict()
+        for label, week in weeks.items()
+    ]
+    return Study({"The week, by service ($)": pd.DataFrame(rows)}, figures)
+
+
+STUDIES = {"table3": bounds, "table4": battery_value, "figures": sample_week}
