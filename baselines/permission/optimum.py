@@ -135,7 +135,7 @@ def _sweep(arrivals: Poisson, grid: EnergyGrid, fineness: float) -> tuple[float,
 
 
 def _steps_for(edges: np.ndarray) -> int:
-    """Even steps for each third of merged panels, none longer than the shortest that was asked for."""
+    """Steps for each third of merged panels, none longer than the shortest asked for."""
     return math.ceil((edges[0] - edges[-1]) / np.abs(np.diff(edges)).min() - 1e-9)
 
 
