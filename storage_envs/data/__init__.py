@@ -1,0 +1,14 @@
+"""Read a market operator's or a meter's file as a regular series.
+
+`read_series` and `DataWarning` are the public names. The others serve the markets.
+"""
+
+from storage_envs.data.loading import load_series as load_series
+from storage_envs.data.messages import DataWarning
+from storage_envs.data.reader import read_series
+from storage_envs.data.windows import cut_windows as cut_windows
+from storage_envs.data.windows import local_times as local_times
+from storage_envs.data.windows import resample_series as resample_series
+from storage_envs.data.windows import select_period as select_period
+
+__all__ = ["DataWarning", "read_series"]

@@ -1,0 +1,179 @@
+"""Which rows and which columns of a table are the series, and in what unit."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from storage_envs.data import cells
+from storage_envs.data.knowledge import KNOWLEDGE, Operator, matches, means, words
+from storage_envs.data.messages import listing, option
+from storage_envs.data.tables import Table
+from storage_envs.data.units import Unit, parse_unit
+
+
+def find_column(table: Table, wanted: object, keyword: str, choices: Iterable[str]) -> str:
+    """The heading that is `wanted`, in any letter case and with or without its unit."""
+    names = list(table.frame)
+    spelled = words(wanted)
+    for found in (
+        [name for name in names if name == cells.text(wanted)],
+        [name for name in names if words(name).replace(" ", "") == spelled.replace(" ", "")],
+        [name for name in names if words(re.split(r"[(\[]", name)[0]) == spelled],
+        [name for name in names if words(name).startswith(spelled + " ")],
+    ):
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise ValueError(
+                f"{wanted!r} fits several columns of {table.name}: "
+                f"pass {option(keyword)} with one of {listing(found)}"
+            )
+    raise ValueError(
+        f"{table.name} has no column {wanted!r}: pass {option(keyword)} with one of "
+        f"{listing(choices)}{encoding_hint(wanted)}"
+    )
+
+
+def encoding_hint(wanted: object) -> str:
+    return "" if str(wanted).isascii() else f"; if these are misspelled, pass {option('encoding')}"
+
+
+def rows_where(table: Table, where: Mapping[str, object], operator: Operator) -> np.ndarray:
+    """Which rows have the wanted values and have not been replaced by their publisher."""
+    frame = table.frame
+    keep = np.ones(len(frame), dtype=bool)
+    asked = {find_column(table, name, "where", frame): value for name, value in where.items()}
+    for name, value in asked.items():
+        keep &= _is_among(frame[name], [cells.text(value).casefold()])
+    for pattern, marks in operator.superseded.items():
+        for name in frame:
+            if matches(name, pattern) and name not in asked:
+                keep &= ~_is_among(frame[name], marks)
+    return keep
+
+
+def _is_among(column: pd.Series, wanted: list[str]) -> np.ndarray:
+    return cells.each(column, lambda cell: cell.casefold() in wanted)
+
+
+def labels(column: pd.Series) -> list[str]:
+    return sorted(set(cells.distinct(column)[1]) - {""})
+
+
+def key_columns(frame: pd.DataFrame) -> list[str]:
+    """The columns whose headings say that they name a node or a product."""
+    patterns = KNOWLEDGE["headings"]["keys"]
+    named = [name for pattern in patterns for name in frame if matches(name, pattern)]
+    return [name for name in named if not cells.mostly(cells.sample(frame[name]), _is_fraction)]
+
+
+def _is_fraction(cell: str) -> bool:
+    return cells.is_number(cell) and not cell.isdigit()
+
+
+def check_one_series(table: Table, keys: Sequence[str]) -> None:
+    """Refuse rows that differ in any of `keys`, naming the fewest that tell them apart."""
+    groups, count, choices = np.zeros(len(table.frame), dtype=np.int64), 1, {}
+    for name in keys:
+        codes, texts = cells.distinct(table.frame[name])
+        codes = pd.factorize(np.array([text.casefold() for text in texts], dtype=object))[0][codes]
+        groups, seen = pd.factorize(groups * len(texts) + codes)
+        if len(seen) > count and len(found := labels(table.frame[name])) > 1:
+            choices[name] = found
+        count = len(seen)
+    if choices:
+        example = {name: found[0] for name, found in choices.items()}
+        flags = " ".join(f"--where '{name}={value}'" for name, value in example.items())
+        named = "; ".join(f"{name!r} is one of {listing(found)}" for name, found in choices.items())
+        raise ValueError(
+            f"{table.name} holds several series ({named}): "
+            f"pass {option('where')}, as in where={example} or {flags}"
+        )
+
+
+def value_columns(table: Table, taken: Iterable[str]) -> list[str]:
+    """The columns of numbers that are neither times nor identifiers."""
+    frame = table.frame
+    numeric = [
+        name
+        for name in frame.columns.difference(list(taken), sort=False)
+        if cells.mostly(found := cells.sample(frame[name]), cells.is_number)
+        # An empty column is still a choice where its heading makes it one.
+        or (not found and (parse_unit(name).quantity or means(name, "price")))
+    ]
+    values = [name for name in numeric if not _is_identifier(frame[name])]
+    return values or numeric
+
+
+def _is_identifier(column: pd.Series) -> bool:
+    found = cells.sample(column, len(column) if len(column) < 400 else 200)
+    if not all(cell.isdecimal() for cell in found) or parse_unit(str(column.name)).kind:
+        return False
+    counts_rows = re.fullmatch(r"column 1|#", str(column.name)) and len(set(found)) == len(found)
+    return bool(counts_rows) or means(column.name, "identifier")
+
+
+def choose_columns(
+    table: Table,
+    column: str | Sequence[str] | None,
+    choices: list[str],
+    operator: Operator,
+    kind: str | None,
+) -> list[str]:
+    """The columns to add up. `kind` is what the caller needs, if it is known."""
+    if operator.no_prices and (kind == "price" or column is None):
+        raise ValueError(
+            f"{table.name} holds no prices: it is {operator.name}, and {operator.no_prices}; "
+            f"for another series pass {option('column')} with one of {listing(choices)}"
+        )
+    if column is not None:
+        wanted = column if isinstance(column, list | tuple) else [column]
+        names = [find_column(table, name, "column", choices or table.frame) for name in wanted]
+        if not names or len(set(names)) < len(names):
+            raise ValueError(f"{option('column')} must name each column once, not {column!r}")
+        return names
+    if not choices:
+        raise ValueError(f"{table.name} has no column of numbers among {listing(table.frame)}")
+    main = [name for name in choices if matches(name, operator.main_value)]
+    kinds = {name: column_kind(name, column_unit(table, name, operator)) for name in choices}
+    fitting = [name for name in choices if kind is None or kinds[name] in (kind, None)]
+    for found in (choices, main if kind in (None, "price") else [], fitting):
+        if len(found) == 1:
+            return found
+    problem = "has several value columns" if fitting else f"holds no {kind}s"
+    raise ValueError(
+        f"{table.name} {problem}: pass {option('column')} with one of {listing(fitting or choices)}"
+    )
+
+
+def column_kind(name: str, unit: Unit) -> str | None:
+    return unit.kind or ("price" if means(name, "price") else None)
+
+
+def column_unit(table: Table, name: str, operator: Operator) -> Unit:
+    """The unit from the heading, the cells, a column of units, the title or the operator."""
+    frame = table.frame
+    unit = parse_unit(name)
+    usual = parse_unit(operator.unit or "") if matches(name, operator.values) else Unit()
+    if usual.kind and usual.kind != unit.kind:
+        unit = Unit()  # CAISO heads its prices "MW"
+    beside = [labels(frame[other]) for other in frame if means(other, "unit")]
+    for written in (sorted(cells.unit_marks(frame[name])), *beside):
+        found = {parse_unit(mark) for mark in written} - {Unit()}
+        if len(found) > 1:
+            raise ValueError(
+                f"{name!r} in {table.name} mixes the units {listing(written)}: "
+                f"pick the rows of one with {option('where')}"
+            )
+        unit = unit.completed_by(found.pop()) if found else unit
+    in_title = {found for line in table.title.split("\n") if (found := parse_unit(line)).quantity}
+    if len(in_title) == 1 and column_kind(name, unit) in (
+        None,
+        (titled := in_title.copy().pop()).kind,
+    ):
+        unit = unit.completed_by(titled)
+    if unit.currency == "USD" and usual.currency in ("AUD", "CAD"):
+        unit = Unit(unit.quantity, usual.currency, unit.cents)  # "$" is the operator's dollar
+    return unit.completed_by(usual)
