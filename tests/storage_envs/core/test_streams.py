@@ -43,8 +43,8 @@ def test_draws_follow_their_law_far_into_the_tails(draw, law):
 
 
 def test_neighbouring_seeds_episodes_and_draws_are_unrelated():
-    sample = draws(streams.uniform, seeded(np.arange(300)[:, None], np.arange(300)), 4)
+    sample = draws(streams.uniform, seeded(np.arange(10_000)[:, None], np.arange(100)), 4)
     assert len(np.unique(sample)) == sample.size
-    centred = sample.reshape(300, 300, 4) - 0.5
+    centred = sample.reshape(10_000, 100, 4) - 0.5
     for axis in range(3):
         assert abs(12 * (centred * np.roll(centred, 1, axis)).mean()) < 3.5 / np.sqrt(sample.size)

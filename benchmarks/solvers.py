@@ -1,0 +1,66 @@
+"""Each solver's time, memory and error, at the default size and at ten times it.
+
+Each solve has a process of its own and an empty cache of solutions. A first, unmeasured solve of a
+small model leaves out the time to load compiled code.
+
+    python benchmarks/solvers.py [ID ...]
+"""
+
+import concurrent.futures
+import multiprocessing
+import os
+import resource
+import sys
+import tempfile
+import time
+
+import baselines
+from agents.cli.output import print_table
+from storage_envs.core.disk import cache_folder
+from storage_envs.registry import NAMES, market_of, model_class, short_name
+
+# The parameter that sets the size of each market's job, and a small value of it.
+SIZES = {
+    "permission": ("horizon", 1),
+    "stacked": ("capacity", 1),
+    "arbitrage": ("steps", 2),
+    "home": ("hours", 2),
+    "regd": ("hours", 1),
+}
+
+
+def measure(name: str, factor: int) -> dict:
+    parameter, small = SIZES[market_of(name)]
+    size = factor * getattr(model_class(name)(), parameter)
+    row = {"environment": name, "size": f"{parameter}={size:g}"}
+    os.environ.setdefault("NUMBA_CACHE_DIR", str(cache_folder("compiled")))
+    with tempfile.TemporaryDirectory() as os.environ["STORAGE_ENVS_CACHE"]:
+        baselines.solve(name, **{parameter: small})
+        started = time.perf_counter()
+        try:
+            solution = baselines.solve(name, **{parameter: size})
+        except ValueError as refusal:
+            print(f"{name}, {row['size']}: {refusal}", file=sys.stderr)
+            return row | dict.fromkeys(["seconds", "peak MB", "value", "error"], float("nan"))
+        return row | {
+            "seconds": round(time.perf_counter() - started, 3),
+            "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
+            "value": solution.value,
+            "error": float(f"{solution.error:.1e}"),
+        }
+
+
+def main() -> None:
+    rows = []
+    spawn = multiprocessing.get_context("spawn")
+    with concurrent.futures.ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
+        for name in [short_name(each) for each in sys.argv[1:]] or NAMES:
+            pair = [pool.submit(measure, name, factor).result() for factor in (1, 10)]
+            rows += [
+                row | {"time ratio": round(row["seconds"] / pair[0]["seconds"], 1)} for row in pair
+            ]
+    print_table(rows)
+
+
+if __name__ == "__main__":
+    main()
