@@ -35,7 +35,7 @@ def _admit(action: np.ndarray, choices: int) -> bool:
 
 
 @inlined
-def _open_episode(state: Any, windows: int) -> None:
+def open_episode(state: Any, windows: int) -> None:
     state.episode += 1
     open_stream(state)
     state.step, state.time, state.reward, state.done = 0, 0.0, 0.0, False
@@ -62,7 +62,7 @@ def kernels_of(dynamics: Dynamics) -> Kernels:
     ) -> None:
         for index in range(len(states)):
             if chosen[index]:
-                _open_episode(states[index], len(market.history))
+                open_episode(states[index], len(market.history))
                 begin(market, states[index])
             observe(market, states[index], observations[index])
 
@@ -110,7 +110,7 @@ def kernels_of(dynamics: Dynamics) -> Kernels:
                     observe(market, state, final_observations[index])
                     final_times[index] = state.time
             if restart:
-                _open_episode(state, len(market.history))
+                open_episode(state, len(market.history))
                 begin(market, state)
             observe(market, state, observations[index])
             times[index] = state.time

@@ -1,0 +1,183 @@
+"""The Bellman equation of Defourny and Moazeni, "Electric Storage with Stacked Services: Control
+and Valuation", (9) and Appendix D, written in rates.
+
+V(m, s) is the value between events in background state m with holding s, a pair of stored and
+committed blocks. Its residual is
+
+    sum over events of rate * (the best value after the event - V) - discount_rate * V,
+
+which is zero at the optimum V*. For any V, V* - V lies between the least and the greatest
+residual, over the discount rate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.core.market import require_memory
+from storage_envs.core.compiling import compiled, inlined
+from storage_envs.stacked.chains import joint_exits
+from storage_envs.stacked.dynamics import (
+    CHARGE,
+    DISCHARGE,
+    ENERGY_QUOTE,
+    MID_CHARGE,
+    REGULATION,
+    REGULATION_QUOTE,
+    SCHEDULED,
+)
+from storage_envs.stacked.parameters import RentalModel
+
+
+class Holdings(NamedTuple):
+    """The feasible holdings, by committed and then stored blocks, and the neighbours of each.
+
+    Where there is no such neighbour, the entry is -1.
+    """
+
+    stored: np.ndarray
+    committed: np.ndarray
+    place: np.ndarray  # of [stored, committed], with a border of -1
+    fuller: np.ndarray
+    emptier: np.ndarray
+    more_committed: np.ndarray
+    less_committed: np.ndarray
+
+    @classmethod
+    def of(cls, model: RentalModel) -> "Holdings":
+        committed, stored = np.indices((model.capacity + 1,) * 2)
+        feasible = stored + committed <= model.capacity
+        if model.variant == MID_CHARGE:
+            feasible &= committed <= stored
+        stored, committed = stored[feasible], committed[feasible]
+        place = np.full((model.capacity + 2,) * 2, -1)
+        place[stored, committed] = np.arange(len(stored))
+        steps = ((1, 0), (-1, 0), (0, 1), (0, -1))
+        return cls(
+            stored, committed, place, *(place[stored + up, committed + more] for up, more in steps)
+        )
+
+
+class Equation(NamedTuple):
+    variant: int
+    discount_rate: float
+    release_rate: float
+    holdings: Holdings
+    arrival_rates: np.ndarray
+    targets: np.ndarray
+    jump_rates: np.ndarray
+    block_cost: np.ndarray
+    block_payoff: np.ndarray
+    block_rent: np.ndarray
+
+    @classmethod
+    def of(cls, model: RentalModel, arrays: int = 6) -> "Equation":
+        """`arrays` is how many of the size of the value function the caller will need."""
+        states = model.background_states * (model.capacity + 1) * (model.capacity + 2) // 2
+        require_memory(
+            f"solving {states:,} states", 8 * arrays * states, "use fewer blocks or prices"
+        )
+        quotes, (targets, rates) = model.constants().by_state, joint_exits(*model.chains)
+        return cls(
+            model.variant,
+            model.discount_rate,
+            model.release_rate,
+            Holdings.of(model),
+            *map(np.ascontiguousarray, (model.arrival_rates, targets, rates)),
+            quotes[:, ENERGY_QUOTE] / model.charge_efficiency,
+            quotes[:, ENERGY_QUOTE] * model.discharge_efficiency,
+            quotes[:, REGULATION_QUOTE].copy(),
+        )
+
+
+def zero_values(equation: Equation) -> np.ndarray:
+    return np.zeros((len(equation.targets), len(equation.holdings.stored)))
+
+
+def fastest_rate(equation: Equation) -> float:
+    """The largest rate at which any state is left, the discount included."""
+    leaving = equation.arrival_rates.sum(1) + equation.jump_rates.sum(1)
+    releases = equation.release_rate * equation.holdings.committed.max()
+    return float(leaving.max() + releases + equation.discount_rate)
+
+
+@inlined
+def _best_along(
+    values: np.ndarray, neighbour: np.ndarray, gain: float, rising: bool, best: np.ndarray
+) -> None:
+    """The best of moving any number of blocks one way, for a gain a block."""
+    size = len(values)
+    for count in range(size):
+        holding = size - 1 - count if rising else count
+        best[holding] = values[holding]
+        if neighbour[holding] >= 0:
+            best[holding] = max(values[holding], best[neighbour[holding]] + gain)
+
+
+@compiled
+def on_deciding(equation: Equation, values: np.ndarray) -> np.ndarray:
+    """The value just after a price change or a release, which only the scheduled market acts on."""
+    if equation.variant != SCHEDULED:
+        return values
+    holdings, best = equation.holdings, np.empty_like(values)
+    renting, selling = np.empty((2, values.shape[1]))
+    for state in range(len(values)):
+        _best_along(
+            values[state], holdings.more_committed, equation.block_rent[state], True, renting
+        )
+        _best_along(renting, holdings.fuller, -equation.block_cost[state], True, best[state])
+        _best_along(renting, holdings.emptier, equation.block_payoff[state], False, selling)
+        for holding in range(len(selling)):
+            best[state, holding] = max(best[state, holding], selling[holding])
+    return best
+
+
+@compiled
+def residuals(equation: Equation, values: np.ndarray) -> np.ndarray:
+    out = np.empty_like(values)
+    _fill_residuals(
+        equation, values, on_deciding(equation, values), np.empty((4, values.shape[1])), out
+    )
+    return out
+
+
+@inlined
+def _fill_residuals(
+    equation: Equation,
+    values: np.ndarray,
+    landing: np.ndarray,
+    scratch: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    holdings, size = equation.holdings, values.shape[1]
+    buying, selling, renting, ending = scratch[0], scratch[1], scratch[2], scratch[3]
+    for state in range(len(values)):
+        own, row, rent = values[state], out[state], equation.block_rent[state]
+        for holding in range(size):
+            released = landing[state, holdings.less_committed[holding]] - own[holding]
+            row[holding] = equation.release_rate * holdings.committed[holding] * released
+            row[holding] -= equation.discount_rate * own[holding]
+        for jump in range(equation.targets.shape[1]):
+            rate, there = equation.jump_rates[state, jump], landing[equation.targets[state, jump]]
+            if rate == 0:
+                break
+            for holding in range(size):
+                row[holding] += rate * (there[holding] - own[holding])
+        if equation.variant == SCHEDULED:
+            continue
+        _best_along(own, holdings.fuller, -equation.block_cost[state], True, buying)
+        _best_along(own, holdings.emptier, equation.block_payoff[state], False, selling)
+        if equation.variant == MID_CHARGE:
+            _best_along(own, holdings.less_committed, -rent, False, ending)
+            _best_along(ending, holdings.more_committed, rent, True, renting)
+        else:
+            for holding in range(size):
+                more = holdings.more_committed[holding]
+                renting[holding] = max(own[holding], own[more] + rent if more >= 0 else -np.inf)
+        rates = equation.arrival_rates[state]
+        for holding in range(size):
+            row[holding] += (
+                rates[CHARGE] * (buying[holding] - own[holding])
+                + rates[DISCHARGE] * (selling[holding] - own[holding])
+                + rates[REGULATION] * (renting[holding] - own[holding])
+            )

@@ -1,0 +1,53 @@
+"""Rules of thumb for sharing capacity."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from baselines.core.policy import Policy, Rule
+from baselines.stacked.situations import read
+from storage_envs.stacked.dynamics import CHARGE, DISCHARGE, MID_CHARGE, SCHEDULED
+from storage_envs.stacked.parameters import RentalModel
+
+_SPREADS_FROM_MEAN = 0.5
+
+
+def _rule(model: RentalModel, cheap: float, dear: float) -> Rule:
+    """Take all regulation; fill the free blocks below one price, and empty them above another."""
+    market, capacity = model.constants(), model.capacity
+    reserve = capacity // 2 if model.variant == MID_CHARGE else 0
+
+    def act(observations: np.ndarray) -> np.ndarray:
+        now = read(market, observations)
+        wanted = np.select(
+            [now.energy_quote < cheap, now.energy_quote > dear], [capacity, 0], now.stored
+        )
+        wanted = np.minimum(wanted, capacity - now.committed).clip(reserve, capacity - reserve)
+        if model.variant == SCHEDULED:
+            return wanted * (capacity + 1) + capacity - wanted
+        moves = [(wanted - now.stored).clip(0), (now.stored - wanted).clip(0)]
+        return np.select([now.event == CHARGE, now.event == DISCHARGE], moves, capacity)
+
+    return Rule(model, act)
+
+
+def accept_all(model: RentalModel) -> Rule:
+    """Take every request, and trade no energy but what mid-charge regulation needs."""
+    return _rule(model, -np.inf, np.inf)
+
+
+def price_threshold(model: RentalModel) -> Rule:
+    """Also buy half a deviation below the mean price, and sell as far above it."""
+    market = model.constants()
+    margin = _SPREADS_FROM_MEAN * market.energy_spread
+    return _rule(model, market.energy_centre - margin, market.energy_centre + margin)
+
+
+def static(model: RentalModel) -> Policy:
+    from baselines.stacked.static import StaticPolicy  # which solves models of its own
+
+    return StaticPolicy(model)
+
+
+def heuristics(model: RentalModel) -> dict[str, Callable[[RentalModel], Policy]]:
+    return {"static": static, "accept_all": accept_all, "price_threshold": price_threshold}

@@ -1,0 +1,103 @@
+"""The optimum by value iteration, certified by the bound in `bellman`.
+
+Steps are as long as the fastest state allows. A constant added to the values only shifts the
+residuals, so iteration ends once these are level, long before the values themselves settle.
+A fixed window is instead integrated from its end, with an estimated error.
+"""
+
+import math
+
+import numpy as np
+
+from baselines.core.progress import progress
+from baselines.core.solution import Arrays
+from baselines.stacked.bellman import Equation, fastest_rate, on_deciding, residuals, zero_values
+from storage_envs.core.compiling import compiled
+from storage_envs.stacked.dynamics import MID_CHARGE
+from storage_envs.stacked.parameters import RentalModel
+
+_TOLERANCE = 2e-10
+_SWEEPS_A_CHECK = 50
+_MOST_UPDATES = 1e11
+_WINDOW_TOLERANCE = 1e-7
+_WINDOW_TIMES = 120
+_LONGEST_STEP = 1.3  # over the fastest rate; Runge-Kutta steps are stable up to 1.39
+
+
+def iterate_values(model: RentalModel) -> Arrays:
+    equation = Equation.of(model, 6 if model.episode_hours is None else 10 + _WINDOW_TIMES)
+    values, hours, updates = zero_values(equation), 1 / fastest_rate(equation), 0
+    with progress("Solving", -math.log(_TOLERANCE)) as report:
+        while updates < _MOST_UPDATES:
+            _sweep(equation, values, hours, _SWEEPS_A_CHECK)
+            updates += _SWEEPS_A_CHECK * max(values.size, 1000)
+            values, gap, rounding = _centre(equation, values)
+            size = abs(opening_value(model, equation, values))
+            if gap <= max(_TOLERANCE * size, rounding):
+                break
+            report(math.log(max(size / gap, 1)))
+    return certify(model, equation, values)
+
+
+@compiled
+def _sweep(equation: Equation, values: np.ndarray, hours: float, sweeps: int) -> None:
+    flat = values.reshape(-1)
+    for _ in range(sweeps):
+        change = residuals(equation, values).reshape(-1)
+        for index in range(len(flat)):
+            flat[index] += hours * change[index]
+
+
+def _centre(equation: Equation, values: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """The middle of the bounds on the optimum, half their gap, and what rounding may add to it."""
+    bounds = residuals(equation, values) / equation.discount_rate
+    low, high = bounds.min(), bounds.max()
+    rounding = 8 * np.finfo(float).eps * np.abs(values).max()
+    rounding *= fastest_rate(equation) / equation.discount_rate
+    return values + (low + high) / 2, (high - low) / 2, rounding
+
+
+def opening_value(model: RentalModel, equation: Equation, values: np.ndarray) -> float:
+    return float(model.stationary @ on_deciding(equation, values)[:, 0])
+
+
+def certify(model: RentalModel, equation: Equation, values: np.ndarray) -> Arrays:
+    """The solution that nearly optimal values give, however they were found."""
+    values, gap, rounding = _centre(equation, values)
+    arrays = {"values": values, "error": gap + rounding, "certified": True}
+    arrays["value"] = arrays["endless_value"] = opening_value(model, equation, values)
+    if model.episode_hours is None:
+        return arrays
+    rough, _ = _window(model, equation, values, _LONGEST_STEP)
+    window, unsettled = _window(model, equation, values, _LONGEST_STEP / 2)
+    error = arrays["error"] + unsettled + abs(window["value"] - rough["value"])
+    return arrays | window | {"error": error, "certified": False}
+
+
+def _window(
+    model: RentalModel, equation: Equation, endless: np.ndarray, step: float
+) -> tuple[Arrays, float]:
+    """How the values differ from the endless ones, by hours left. Once that difference is level
+    it only fades at the discount rate, so integration stops there."""
+    total, values = float(model.duration), zero_values(equation)
+    if model.variant == MID_CHARGE:  # commitments are paid back at the end
+        values -= np.outer(equation.block_rent, equation.holdings.committed)
+    steps = math.ceil(max(total * fastest_rate(equation), 20) / step)
+    kept = set(np.geomspace(1, steps, _WINDOW_TIMES).round().astype(int))
+    hours, hours_left, differences = total / steps, [0.0], [(values - endless).astype(np.float32)]
+    for done in range(1, steps + 1):
+        first = residuals(equation, values)
+        second = residuals(equation, values + hours / 2 * first)
+        third = residuals(equation, values + hours / 2 * second)
+        fourth = residuals(equation, values + hours * third)
+        values = values + hours / 6 * (first + 2 * (second + third) + fourth)
+        if done in kept:
+            hours_left.append(done * hours)
+            differences.append((values - endless).astype(np.float32))
+            fading = math.exp(-model.discount_rate * (total - done * hours))
+            spread = np.ptp(values - endless)
+            if spread <= _WINDOW_TOLERANCE * np.abs(endless).max():
+                break
+    value = opening_value(model, equation, endless + fading * (values - endless))
+    arrays = {"value": value, "hours_left": hours_left, "differences": differences}
+    return arrays, spread * fading * (done < steps)

@@ -1,0 +1,110 @@
+"""The best fixed split of capacity between arbitrage and regulation (section 6 of the paper)."""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from baselines.core.policy import Policy
+from baselines.solving import solve
+from baselines.stacked.situations import Situations, read
+from storage_envs.stacked.dynamics import CHARGE, DISCHARGE, MID_CHARGE, REGULATION_QUOTE, SCHEDULED
+from storage_envs.stacked.parameters import RentalModel
+
+
+class Part(NamedTuple):
+    """The solution for one service alone, and its background state for each of the whole's."""
+
+    solution: Any
+    background: np.ndarray
+
+    def best_actions(self, now: Situations, **changes: np.ndarray) -> np.ndarray:
+        own = now._replace(background=self.background[now.background], **changes)
+        return self.solution._choices(own).argmax(1)
+
+
+class Split(NamedTuple):
+    figures: dict[str, float]
+    one_block: Part
+    regulation: Part | None
+
+
+def _alone(model: RentalModel, dropped: str, blocks: int, method: str | None) -> Part:
+    """With one service's prices at zero. Its chain goes too, if nothing else depends on it."""
+    background = np.arange(model.background_states)
+    changes: dict[str, Any] = {
+        f"{dropped}_prices": np.zeros(len(getattr(model, f"{dropped}_prices")))
+    }
+    rates = (model.charge_permission_rate, model.discharge_permission_rate, model.request_rate)
+    # In the scheduled market every price change is a chance to act, so both chains count.
+    if (
+        model.joint_generator is None
+        and max(map(np.size, rates)) == 1
+        and model.variant != SCHEDULED
+    ):
+        changes = {f"{dropped}_prices": [0], f"{dropped}_generator": [[0]]}
+        background = np.divmod(background, len(model.energy_prices))[dropped == "regulation"]
+    if dropped == "regulation":
+        changes["request_rate"] = 0
+    alone = dataclasses.replace(model, capacity=blocks, episode_hours=None, **changes)
+    return Part(solve(alone, method=method), background)
+
+
+@functools.lru_cache(maxsize=2)
+def best_split(model: RentalModel, method: str | None = None) -> Split:
+    """With no end to the episode. Mid-charge regulation starts charged, as in the paper."""
+    one_block = _alone(model, "regulation", 1, method)
+    forever = model.stationary @ model.constants().by_state[:, REGULATION_QUOTE]
+    splits = []
+    for blocks in range(model.capacity + 1):
+        part = (
+            _alone(model, "energy", blocks, method)
+            if blocks and model.variant != MID_CHARGE
+            else None
+        )
+        energy_value = (model.capacity - blocks) * one_block.solution.value
+        regulation_value = part.solution.value if part else blocks // 2 * float(forever)
+        figures = {
+            "energy_blocks": model.capacity - blocks,
+            "regulation_blocks": blocks,
+            "energy_value": energy_value,
+            "regulation_value": regulation_value,
+            "value": energy_value + regulation_value,
+        }
+        splits.append(Split(figures, one_block, part))
+    return max(splits, key=lambda split: split.figures["value"])
+
+
+class StaticPolicy(Policy):
+    """Each part of the best split acts optimally in its own market."""
+
+    model: RentalModel
+
+    def __init__(self, model: RentalModel) -> None:
+        super().__init__(model)
+        self._market = model.constants()
+
+    def _act(self, observations: np.ndarray) -> np.ndarray:
+        model, now = self.model, read(self._market, observations)
+        split, none = best_split(model), np.zeros(len(observations), np.int64)
+        trading, regulating = (
+            int(split.figures[f"{each}_blocks"]) for each in ("energy", "regulation")
+        )
+        reserve = regulating // 2 if model.variant == MID_CHARGE else 0
+        full = (now.stored > reserve).astype(np.int64)
+        trade = split.one_block.best_actions(
+            now, stored=full, committed=none, regulation_quote=0.0 * none
+        )
+        commit = none + reserve
+        if split.regulation:
+            held = np.minimum(now.committed, regulating)
+            commit = split.regulation.best_actions(
+                now, stored=none, committed=held, energy_quote=0.0 * none
+            )
+        if model.variant == SCHEDULED:
+            commit = np.maximum(commit % (regulating + 1), now.committed)
+            return trade // 2 * trading * (model.capacity + 1) + commit
+        charge = np.maximum(reserve + np.maximum(trade, full) * trading - now.stored, 0)
+        discharge = trade * np.maximum(now.stored - reserve, 0)
+        return np.select([now.event == CHARGE, now.event == DISCHARGE], [charge, discharge], commit)

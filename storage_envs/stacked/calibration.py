@@ -1,0 +1,103 @@
+"""Fit the two price chains, as in Appendix E of Defourny and Moazeni, "Electric Storage with
+Stacked Services: Control and Valuation"."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from storage_envs.core.clustering import optimal_levels
+from storage_envs.core.fitting import Fit
+from storage_envs.core.parameters import Number
+from storage_envs.data import local_times, resample_series
+from storage_envs.stacked.chains import Chain
+from storage_envs.stacked.parameters import RentalModel
+
+_FEWEST_HOURS = 48
+_LEVELS = Number(at_least=1, at_most=100, whole=True)
+
+
+def fit(
+    model: type[RentalModel],
+    prices: pd.Series,
+    regulation_prices: pd.Series | None = None,
+    *,
+    energy_levels: int = 20,
+    regulation_levels: int = 12,
+) -> Fit:
+    """Fit chains to hourly means of the prices.
+
+    energy_levels: Energy prices to cluster into. A state is a level at an hour of the day.
+    regulation_levels: Regulation prices to cluster into.
+    """
+    given = {"energy": (prices, _LEVELS("energy_levels", energy_levels))}
+    if regulation_prices is not None:
+        given["regulation"] = regulation_prices, _LEVELS("regulation_levels", regulation_levels)
+    parameters, figures, notes, laws = {}, {}, [], {}
+    for name, (series, count) in given.items():
+        hourly = resample_series(series, 60)
+        if hourly.count() < _FEWEST_HOURS:
+            raise ValueError(
+                f"too little data: {hourly.count()} hours of {name} prices, and a chain needs {_FEWEST_HOURS}"
+            )
+        levels, rates, dead_ends = (_daily_chain if name == "energy" else _plain_chain)(
+            hourly, count
+        )
+        generator = rates - np.diag(rates.sum(1))
+        law = Chain.checked(f"the fitted {name} chain", generator).stationary
+        parameters |= {f"{name}_prices": levels.round(4), f"{name}_generator": generator}
+        figures[f"mean {name} price ($/MWh)"] = hourly.mean(), law @ levels
+        deviation = np.sqrt(law @ (levels - law @ levels) ** 2)
+        figures[f"deviation of the {name} price ($/MWh)"] = hourly.std(ddof=0), deviation
+        laws[name] = hourly.dropna(), levels, law
+        if dead_ends:
+            notes.append(
+                f"{dead_ends} of {len(levels)} {name} states were never seen to be left, and were given exits"
+            )
+
+    def draw(figure: Figure) -> None:
+        panels = figure.subplots(1, len(laws), squeeze=False)[0]
+        for axes, (name, (observed, levels, law)) in zip(panels, laws.items(), strict=True):
+            axes.ecdf(observed, label="Data")
+            axes.ecdf(levels, law, label="Model")
+            axes.set(xlabel=f"{name.title()} price ($/MWh)", ylabel="Share of hours at or below")
+            axes.legend(loc="lower right")
+
+    return Fit(parameters, figures, draw, tuple(notes))
+
+
+def _counts(states: np.ndarray, follows: np.ndarray) -> np.ndarray:
+    counts = np.zeros((states.max() + 1,) * 2)
+    np.add.at(counts, (states[:-1][follows], states[1:][follows]), 1)
+    return counts
+
+
+def _daily_chain(hourly: pd.Series, count: int) -> tuple[np.ndarray, np.ndarray, int]:
+    """Each jump, at rate 1, moves on an hour. A dead end leads to the next hour's usual levels."""
+    known = np.flatnonzero(hourly.notna())
+    hours = local_times(hourly).hour.to_numpy()[known]
+    for hour in sorted(set(range(24)) - set(hours)):
+        raise ValueError(f"too little data: no energy price falls in the hour from {hour}:00")
+    levels, labels = optimal_levels(hourly.to_numpy()[known], count)
+    pairs, states, visits = np.unique(
+        hours * count + labels, return_inverse=True, return_counts=True
+    )
+    state_hours, state_labels = np.divmod(pairs, count)
+    counts = _counts(states, (np.diff(known) == 1) & (np.diff(hours) % 24 == 1))
+    dead_ends = np.flatnonzero(counts.sum(1) == 0)
+    for state in dead_ends:
+        counts[state] = visits * (state_hours == (state_hours[state] + 1) % 24)
+    return levels[state_labels], counts / counts.sum(1, keepdims=True), len(dead_ends)
+
+
+def _plain_chain(hourly: pd.Series, count: int) -> tuple[np.ndarray, np.ndarray, int]:
+    """Rates are jumps over hours spent. A dead end is left once, for the usual levels."""
+    known = np.flatnonzero(hourly.notna())
+    levels, states = optimal_levels(hourly.to_numpy()[known], count)
+    counts, visits = _counts(states, np.diff(known) == 1), np.bincount(states)
+    hours_spent = np.maximum(counts.sum(1, keepdims=True), 1)
+    np.fill_diagonal(counts, 0)
+    dead_ends = np.flatnonzero((counts.sum(1) == 0) & (len(levels) > 1))
+    for state in dead_ends:
+        others = visits * (np.arange(len(levels)) != state)
+        counts[state] = others / others.sum()
+    return levels, counts / hours_spent, len(dead_ends)
