@@ -57,7 +57,7 @@ def reference_case() -> Study:
 
 
 def value_functions(parameters: dict[str, Any] | None = None) -> Study:
-    """Figures 5 and 6: the value over stored and committed blocks, at the lowest and highest prices."""
+    """Figures 5 and 6: the value over stored and committed blocks, at low and high prices."""
     figures = {}
     for kind, file in ((RentalModel, "rental-values"), (MidChargeModel, "mid-charge-values")):
         solution = _solve(kind.create(parameters or {}))

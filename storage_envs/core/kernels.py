@@ -36,6 +36,7 @@ def _admit(action: np.ndarray, choices: int) -> bool:
 
 @inlined
 def open_episode(state: Any, windows: int) -> None:
+    """Set the shared fields for the next episode, of a history with so many windows."""
     state.episode += 1
     open_stream(state)
     state.step, state.time, state.reward, state.done = 0, 0.0, 0.0, False

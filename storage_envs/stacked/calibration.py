@@ -37,7 +37,8 @@ def fit(
         hourly = resample_series(series, 60)
         if hourly.count() < _FEWEST_HOURS:
             raise ValueError(
-                f"too little data: {hourly.count()} hours of {name} prices, and a chain needs {_FEWEST_HOURS}"
+                f"too little data: {hourly.count()} hours of {name} prices, "
+                f"and a chain needs {_FEWEST_HOURS}"
             )
         levels, rates, dead_ends = (_daily_chain if name == "energy" else _plain_chain)(
             hourly, count
@@ -51,7 +52,8 @@ def fit(
         laws[name] = hourly.dropna(), levels, law
         if dead_ends:
             notes.append(
-                f"{dead_ends} of {len(levels)} {name} states were never seen to be left, and were given exits"
+                f"{dead_ends} of {len(levels)} {name} states were never seen to be left, "
+                "and were given exits"
             )
 
     def draw(figure: Figure) -> None:

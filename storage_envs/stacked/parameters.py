@@ -107,7 +107,8 @@ class RentalModel(Model):
         exits = sum((chain.generator > 0).sum(1).max() for chain in self.chains) + PRICE_CHANGE
         if self.background_states * exits > _MOST_EXITS:
             raise ValueError(
-                f"the price chains are too large for memory: {self.background_states:,} joint states "
+                "the price chains are too large for memory: "
+                f"{self.background_states:,} joint states "
                 f"with up to {exits} events each, and the limit on their product is {_MOST_EXITS:g}"
             )
         for name in ("charge_permission_rate", "discharge_permission_rate", "request_rate"):

@@ -1,0 +1,19 @@
+"""Baselines for price arbitrage."""
+
+from baselines.arbitrage.foresight import perfect_foresight
+from baselines.arbitrage.heuristics import heuristics
+from baselines.arbitrage.optimum import solve_on_grid, solve_thresholds
+from baselines.arbitrage.solution import ArbitrageSolution
+from baselines.core.market import MarketBaselines
+from baselines.core.solution import Solver
+
+__all__: list[str] = []
+
+BASELINES = MarketBaselines(
+    solvers={
+        "thresholds": Solver(solve_thresholds, ArbitrageSolution),
+        "grid": Solver(solve_on_grid, ArbitrageSolution),
+    },
+    heuristics=heuristics,
+    perfect_foresight=perfect_foresight,
+)

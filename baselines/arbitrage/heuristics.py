@@ -1,0 +1,56 @@
+"""Rules that use no more than expected prices."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from baselines.arbitrage.solution import read
+from baselines.arbitrage.trades import best_at_levels, best_trades, lattice_steps
+from baselines.core.policy import Policy, Rule
+from storage_envs.arbitrage.parameters import ArbitrageModel
+
+_SPREADS_FROM_MEAN = 0.25
+_PLANNED_HOURS = 24
+_PLANNED_LEVELS = 40
+
+
+def buy_low_sell_high(model: ArbitrageModel) -> Rule:
+    """Charge flat out a quarter of a deviation below the mean price, and discharge as far above."""
+    market = model.constants()
+
+    def act(observations: np.ndarray) -> np.ndarray:
+        steps, _, deviations = read(market, observations)
+        premium = market.means[steps % len(market.means)] + deviations - market.price_centre
+        return np.sign(premium) * (np.abs(premium) > _SPREADS_FROM_MEAN * market.price_spread)
+
+    return Rule(model, act)
+
+
+def rolling_horizon(model: ArbitrageModel) -> Rule:
+    """Plan the next 24 hours as if prices will be as expected, and take the plan's first step."""
+    market = model.constants()
+    levels = np.linspace(0, model.capacity, lattice_steps(market, _PLANNED_LEVELS)[0] + 1)
+    reach, mean_shock = math.ceil(_PLANNED_HOURS / model.step_hours), np.mean(model.shocks or 0)
+
+    def act(observations: np.ndarray) -> np.ndarray:
+        steps, energies, deviations = read(market, observations)
+        planned = min(reach, market.steps - steps.min())
+        prices = np.empty((planned, len(steps)))
+        for ahead in range(planned):
+            prices[ahead] = market.means[(steps + ahead) % len(market.means)] + deviations
+            scales = market.deviations[(steps + ahead + 1) % len(market.deviations)]
+            deviations = market.persistence * deviations + scales * mean_shock
+        values = np.tile(market.discount * market.terminal_price * levels, (len(steps), 1))
+        for ahead in range(planned - 1, 0, -1):
+            running = (steps + ahead < market.steps)[:, None]
+            earlier = market.discount * best_at_levels(market, values, prices[ahead])
+            values = np.where(running, earlier, values)
+        rows = np.arange(len(steps))
+        return best_trades(market, values, rows, 0.0 * rows, energies, prices[0])[0]
+
+    return Rule(model, act)
+
+
+def heuristics(model: ArbitrageModel) -> dict[str, Callable[[ArbitrageModel], Policy]]:
+    return {"rolling_horizon": rolling_horizon, "buy_low_sell_high": buy_low_sell_high}

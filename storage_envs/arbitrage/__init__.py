@@ -1,0 +1,7 @@
+"""Buy and sell energy at a random price."""
+
+from storage_envs.arbitrage.parameters import ArbitrageModel, MarkovModel
+
+__all__: list[str] = []
+
+MODELS = (ArbitrageModel, MarkovModel)

@@ -1,0 +1,107 @@
+"""The price process, and what a trade does to the battery."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from storage_envs.core.compiling import inlined
+from storage_envs.core.model import Dynamics, state_type
+from storage_envs.core.scaling import squash
+from storage_envs.core.streams import normal, uniform
+
+# Positions in the observation.
+ENERGY, TIME, LAST_DAY, SINE, COSINE, PRICE, DEVIATION, PREMIUM = range(8)
+# Columns of `Market.cycle`.
+CYCLE_SINE, CYCLE_COSINE, MEAN_AHEAD = range(3)
+
+
+class Market(NamedTuple):
+    capacity: float
+    block: float  # the most energy through the meter in a step
+    charge_efficiency: float
+    discharge_efficiency: float
+    initial_energy: float
+    terminal_price: float
+    discount: float
+    persistence: float
+    steps: int
+    step_hours: float
+    price_centre: float
+    price_spread: float
+    means: np.ndarray
+    deviations: np.ndarray
+    cycle: np.ndarray  # a row for each step of the repeating pattern
+    shocks: np.ndarray  # equally likely and rising, or empty for the normal law
+    history: np.ndarray
+
+
+STATE = state_type(
+    energy=float, price=float, deviation=float, weight=float, sold=float, phase=np.int64
+)
+
+
+@inlined
+def energy_after(market: Market, energy: float, action: float) -> float:
+    asked = action * market.block
+    if asked > 0:
+        return max(energy - asked / market.discharge_efficiency, 0.0)
+    return min(energy - asked * market.charge_efficiency, market.capacity)
+
+
+@inlined
+def energy_sold(market: Market, energy: float, after: float) -> float:
+    """At the meter, negative when bought."""
+    if after > energy:
+        return (energy - after) / market.charge_efficiency
+    return (energy - after) * market.discharge_efficiency
+
+
+@inlined
+def _draw_price(market: Market, state: Any, step: int) -> None:
+    mean = market.means[step % len(market.means)]
+    if state.window >= 0:
+        state.price = market.history[state.window, step]
+        state.deviation = state.price - mean
+        return
+    count = len(market.shocks)
+    shock = market.shocks[int(uniform(state) * count)] if count else normal(state)
+    state.deviation *= market.persistence
+    state.deviation += market.deviations[step % len(market.deviations)] * shock
+    state.price = mean + state.deviation
+
+
+@inlined
+def begin(market: Market, state: Any) -> None:
+    state.energy, state.deviation, state.weight = market.initial_energy, 0.0, 1.0
+    state.sold, state.phase = 0.0, 0
+    _draw_price(market, state, 0)
+
+
+@inlined
+def advance(market: Market, state: Any, action: np.ndarray) -> float:
+    after = energy_after(market, state.energy, action[0])
+    state.sold, state.energy = energy_sold(market, state.energy, after), after
+    reward = state.weight * state.price * state.sold
+    state.weight *= market.discount
+    state.time = (state.step + 1) * market.step_hours
+    state.phase = state.phase + 1 if state.phase + 1 < len(market.cycle) else 0
+    state.done = state.step + 1 == market.steps
+    if state.done:
+        return reward + state.weight * market.terminal_price * after
+    _draw_price(market, state, state.step + 1)
+    return reward
+
+
+@inlined
+def observe(market: Market, state: Any, out: np.ndarray) -> None:
+    cycle = market.cycle[state.phase]
+    out[ENERGY] = state.energy / market.capacity
+    out[TIME] = state.step / market.steps
+    out[LAST_DAY] = max(1 - (market.steps - state.step) * market.step_hours / 24, 0.0) ** 4
+    out[SINE], out[COSINE] = cycle[CYCLE_SINE], cycle[CYCLE_COSINE]
+    out[PRICE] = squash((state.price - market.price_centre) / market.price_spread)
+    out[DEVIATION] = squash(state.deviation / market.price_spread)
+    out[PREMIUM] = squash((state.price - cycle[MEAN_AHEAD]) / market.price_spread)
+
+
+DYNAMICS = Dynamics(STATE, begin, advance, observe)
