@@ -6,7 +6,7 @@ a line above their true, convex, amount. Without regulation, and with prices bet
 cost of lost load, none of these freedoms gains anything.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import optimize, sparse
@@ -34,7 +34,7 @@ class Plans(NamedTuple):
 
 def futures_of(scenario: Scenario, seeds: range) -> np.ndarray:
     """What each seed draws, by episode, hour and column."""
-    model = scenario.model
+    model = cast(HomeModel, scenario.model)
     size = model.hours * (48 * len(seeds) + _BYTES_AN_HOUR)
     require_memory("Perfect foresight", size, "use fewer episodes or hours")
     futures = np.empty((len(seeds), model.hours, 6))
@@ -47,7 +47,7 @@ def futures_of(scenario: Scenario, seeds: range) -> np.ndarray:
 
 
 def perfect_foresight(scenario: Scenario, seeds: range) -> np.ndarray:
-    model: HomeModel = scenario.model  # type: ignore[assignment]
+    model = cast(HomeModel, scenario.model)
     futures = futures_of(scenario, seeds)
     batches = tracked(batches_of(futures), "Perfect foresight")
     return np.concatenate(

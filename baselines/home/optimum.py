@@ -24,8 +24,8 @@ from storage_envs.home.parameters import HomeModel
 from storage_envs.home.settlement import Battery
 
 MOST_HOURS = 17_568  # two years
-_TOLERANCE = 0.0015  # of the distance from doing nothing to the optimum
-_MOST_DOUBLINGS = 4  # of the grids and the nodes together
+_TOLERANCE = 0.0018  # of the distance from doing nothing to the optimum
+_MOST_DOUBLINGS = 3  # of the grids and the nodes together
 _CAUTION = 2  # kinks make convergence uneven, so one doubling can understate what is left
 
 
@@ -72,14 +72,14 @@ def _induct(model: HomeModel, grid_doublings: int, node_doublings: int) -> np.nd
     battery, calls = model.battery, calls_of(model, grid_doublings, node_doublings)
     levels = grid_shape(model, grid_doublings)[0]
     stocks, day = np.linspace(0, battery.usable, levels), hours_of_day(model)
-    count = 10 * 2**node_doublings + 1
+    count = 12 * 2**node_doublings + 1
     # By outage, the nodes of load, price and regulation price. No price matters in an outage.
     unpriced = Lognormal(0.0, 0.0).quadrature(1)
     nodes = [
         (
             (
                 hour.load.quadrature(count),
-                hour.price.quadrature(count if model.regulation else 8 * count),
+                hour.price.quadrature(count if model.regulation else 7 * count),
                 hour.regulation_price.quadrature(count),
             ),
             (hour.load.quadrature(2 * count), unpriced, unpriced),
