@@ -84,7 +84,7 @@ def battery_value(episodes: int = 1000, hours: int = 168) -> Study:
 
 
 def sample_week(seed: int = 0, hours: int = 168) -> Study:
-    """Figures 1 to 3: the first days of one week, the same in all four cases."""
+    """Figures 1 to 3: one week, the same in all four cases: its first day, and its peak load."""
     weeks = {}
     for label, preset in _CASES.items():
         model = preset(hours=hours)
@@ -104,10 +104,12 @@ def sample_week(seed: int = 0, hours: int = 168) -> Study:
     stored.set(xlabel="Time (h)", ylabel="Stored energy (kWh)")
     stored.legend()
 
+    first = max(weeks["relief"]["load"].to_numpy().argmax() // 24 - 1, 0) * 24
     load, stored = figures["figure3"].subplots(2, sharex=True)
     for label, words in (("regulation", "Without the car"), ("relief", "With the car")):
-        load.stairs(weeks[label]["load"][:48], baseline=None, label=words)
-        stored.plot(weeks[label]["energy_before"][:48])
+        days = weeks[label][first : first + 48]
+        load.stairs(days["load"], first + np.arange(len(days) + 1), baseline=None, label=words)
+        stored.plot(days["time"], days["energy_before"])
     load.axhline(model.circuit_limit, color="grey", linestyle=":", label="Circuit")
     load.set_ylabel("Load (kWh)")
     load.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
