@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ _UNIT_MARK = re.compile(rf"(?i)(?:(?:US|AU?|CA?)\$|{_CURRENCY}|kr\.?|¢|ct)(?:/[
 _NUMBER = re.compile(r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _SPELLED_WITH = {
     mark: re.compile(
-        rf"[-+]?(?:\d*|[1-9]\d{{0,2}}(?:[{group}]\d\d\d?)*[{group}]\d{{3}})"
+        rf"[-+]?(?=[{mark}]?\d)(?:\d*|[1-9]\d{{0,2}}(?:[{group}]\d\d\d?)*[{group}]\d{{3}})"
         rf"(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?"
     )
     for mark, group in (".,", ",.")
@@ -51,8 +51,12 @@ def each(column: pd.Series, function: Callable[[str], object], dtype: type = boo
 
 def sample(column: pd.Series, size: int = 200) -> list[str]:
     """The texts of some filled cells from all through a column."""
-    filled = column.dropna()
-    texts = map(text, filled.iloc[:: max(1, len(filled) // size)].tolist())
+    cells = column.array
+    spread = cells[:: max(1, len(cells) // size)]
+    if 2 * pd.isna(spread).sum() > len(spread):
+        filled = cells[~pd.isna(cells)]
+        spread = filled[:: max(1, len(filled) // size)]
+    texts = map(text, spread)
     return [cell for cell in texts if cell.casefold() not in MISSING]
 
 
@@ -69,7 +73,7 @@ def place(rows: pd.Series | pd.DataFrame, position: int | np.integer) -> str:
 
 def is_number(cell: str) -> bool:
     bare = _bare(cell)
-    return bool(_NUMBER.fullmatch(bare)) and any(p.fullmatch(bare) for p in _SPELLED_WITH.values())
+    return any(pattern.fullmatch(bare) for pattern in _SPELLED_WITH.values())
 
 
 def unit_marks(column: pd.Series) -> set[str]:
@@ -90,14 +94,12 @@ def _bare(cell: str) -> str:
     return f"-{negative[1] or negative[2]}" if negative else cell
 
 
-def decimal_marks(cells: Iterable[str]) -> dict[str, str]:
-    """Each decimal mark that some cell can only be read with, and that cell."""
-    proven: dict[str, str] = {}
+def decimal_marks(cells: Iterable[str]) -> Iterator[str]:
+    """The decimal mark of each cell that can be read with only one."""
     for cell in cells:
         point, comma = (bool(pattern.fullmatch(cell)) for pattern in _SPELLED_WITH.values())
         if point != comma:
-            proven.setdefault("." if point else ",", cell)
-    return proven
+            yield "." if point else ","
 
 
 def parse_numbers(
@@ -109,16 +111,16 @@ def parse_numbers(
         values = column.to_numpy(dtype=float, na_value=np.nan)
     else:
         codes, texts = distinct(column)
-        bare = ["" if (b := _bare(cell)).casefold() in MISSING else b for cell in texts]
+        bare = ["" if cell.casefold() in MISSING else cell for cell in map(_bare, texts)]
         mark = decimal or _find_decimal(frame, name, bare, semicolons)
+        group, spelled = "," if mark == "." else ".", _SPELLED_WITH[mark].fullmatch
         for code, cell in enumerate(bare):
-            if cell and not (_NUMBER.fullmatch(cell) and _SPELLED_WITH[mark].fullmatch(cell)):
+            if cell and not spelled(cell):
                 fix = f" with the decimal mark {mark!r}: correct it, or pass {option('decimal')}"
                 raise ValueError(
                     f"{place(column, np.argmax(codes == code))}: {texts[code]!r} in {name!r} is "
                     f"not a number{fix if is_number(cell) else ': correct it or leave it blank'}"
                 )
-        group = "," if mark == "." else "."
         plain = (cell.replace(group, "").replace(mark, ".") or "nan" for cell in bare)
         values = np.fromiter(map(float, plain), float)[codes]
     if np.isinf(values).any():
@@ -127,14 +129,14 @@ def parse_numbers(
 
 
 def _find_decimal(frame: pd.DataFrame, name: str, cells: list[str], semicolons: bool) -> str:
-    if proven := decimal_marks(cells):
-        return next(iter(proven))
+    if mark := next(decimal_marks(cells), None):
+        return mark
     marked = next((cell for cell in cells if is_number(cell) and re.search("[.,]", cell)), None)
     if marked is None:
         return "."
-    proven = decimal_marks(_bare(cell) for other in frame for cell in sample(frame[other]))
+    proven = set(decimal_marks(_bare(cell) for other in frame for cell in sample(frame[other])))
     if len(proven) == 1:
-        return next(iter(proven))
+        return proven.pop()
     if not semicolons and not any("," in cell for cell in cells):
         return "."
     raise ValueError(

@@ -165,6 +165,28 @@ def _parse_days(
     )
 
 
+def _split_all(cells: list[str]) -> tuple[list[str], list[str], np.ndarray]:
+    """The different dates and clocks, and each cell's date, clock and end as positions in them."""
+    days: dict[str, int] = {}
+    clocks = {"": 0}
+    parts: list[int] = []
+    cut = 0
+    for cell in map(str.lower, cells):
+        # Most cells are a date and a clock seen before, which needs no pattern matching.
+        start, _, end = cell.partition(" - ")
+        found = days.get(start[:cut]), clocks.get(start[cut:]), clocks.get(end[cut:])
+        if None in found or (end and not (found[1] and end[:cut] in days)):
+            day, clock, end = split_stamp(cell)
+            cut = len(day)
+            found = (
+                days.setdefault(day, len(days)),
+                clocks.setdefault(clock, len(clocks)),
+                clocks.setdefault(end, len(clocks)),
+            )
+        parts.extend(found)  # type: ignore[arg-type]
+    return list(days), list(clocks), np.array(parts, dtype=np.int32).reshape(-1, 3)
+
+
 def parse_stamps(
     column: pd.Series, date_order: str | None = None, usual_order: str | None = None
 ) -> Stamps:
@@ -183,21 +205,10 @@ def parse_stamps(
         local = np.where(unix, counts, ((counts - _SPREADSHEET_EPOCH) * DAY).round())
         return Stamps(local // DAY * DAY, local % DAY, np.where(unix, 0, blank), blank, blank == 0)
 
-    days: dict[str, int] = {}
-    clocks: dict[str, int] = {}
-    day_of, clock_of, end_of = np.fromiter(
-        (
-            (
-                days.setdefault(day, len(days)),
-                clocks.setdefault(clock, len(clocks)),
-                clocks.setdefault(end, len(clocks)),
-            )
-            for day, clock, end in map(split_stamp, cells)
-        ),
-        dtype=(np.int32, 3),
-    )[codes].T
+    days, clocks, parts = _split_all(cells)
+    day_of, clock_of, end_of = parts[codes].T
     midnight = _parse_days(
-        list(days), date_order, usual_order, lambda day: place(column, np.argmax(day_of == day))
+        days, date_order, usual_order, lambda day: place(column, np.argmax(day_of == day))
     )[day_of]
     clock, offset, repeated = np.array([parse_clock(clock) for clock in clocks]).T
     unreadable = np.isnan(clock) & np.array([bool(clock) for clock in clocks])

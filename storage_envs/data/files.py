@@ -127,8 +127,9 @@ def _decode_unmarked(content: bytes) -> str:
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > 0.6 * len(high_bytes):
             return content.decode(encoding)
-    try:
-        return content.decode()
-    except UnicodeDecodeError:
-        # Code pages agree on digits and punctuation, so a wrong one can only misspell a name.
-        return content.decode("cp1252", errors="replace")
+    text = content.decode(errors="replace")
+    # A stray byte does not make the rest any less UTF-8.
+    if 2 * text.count("\ufffd") <= len(text) - len(text.encode("ascii", errors="ignore")):
+        return text
+    # Code pages agree on digits and punctuation, so a wrong one can only misspell a name.
+    return content.decode("cp1252", errors="replace")

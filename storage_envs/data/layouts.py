@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from storage_envs.data.cells import mostly, sample
-from storage_envs.data.dates import is_clock, is_date, parse_stamps
+from storage_envs.data.dates import DAY, is_clock, is_date, parse_stamps
 from storage_envs.data.knowledge import words
 from storage_envs.data.tables import Table
 
@@ -66,6 +66,6 @@ def _from_day_columns(table: Table, days: list[str]) -> Table:
             frame = frame.assign(**{name: [*frame[name].iloc[:-1], "24:00"]})
     stacked = _stack(frame, days, "date", days)
     by_day = np.arange(len(stacked)).reshape(len(frame), -1).T.ravel()
-    seconds = np.median(np.diff(clock)) if len(clock) > 1 else 0
+    seconds = np.median(np.diff(clock) % DAY) if len(clock) > 1 else 0
     layout = f"a column a day, a row every {seconds:g} s"
     return replace(table, frame=stacked.iloc[by_day], layout=layout)

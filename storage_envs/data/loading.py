@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import fields
+from typing import Any
 
 import pandas as pd
 
 from storage_envs.data.knowledge import means
 from storage_envs.data.messages import listing, option, warn
-from storage_envs.data.reader import Options, read
+from storage_envs.data.options import Options
+from storage_envs.data.reader import read
 from storage_envs.data.selection import column_kind
 from storage_envs.data.units import Unit
 from storage_envs.data.zones import ASK_FOR_ZONE
@@ -25,7 +27,7 @@ def load_series(source: object, unit: str, *, local: bool = True) -> pd.Series:
     """
     if unit not in _MODEL_UNITS:
         raise ValueError(f"a model's unit is one of {listing(_MODEL_UNITS)}, not {unit!r}")
-    keywords = dict(source) if isinstance(source, Mapping) else {"path": source}
+    keywords: dict[str, Any] = dict(source) if isinstance(source, Mapping) else {"path": source}
     allowed = ["path", *(field.name for field in fields(Options))]
     if "path" not in keywords or not set(keywords) <= set(allowed):
         raise ValueError(

@@ -3,51 +3,23 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from storage_envs.data import cells, grid, selection, timing, zones
-from storage_envs.data.dates import DAY, HOUR, as_index
+from storage_envs.data.dates import HOUR, as_index
 from storage_envs.data.knowledge import Operator, recognise, words
 from storage_envs.data.layouts import lengthen
-from storage_envs.data.messages import check_choice, listing, option, warn
+from storage_envs.data.messages import listing, option, warn
+from storage_envs.data.options import Options
 from storage_envs.data.tables import Table, read_tables
 from storage_envs.data.units import Unit, parse_unit
 
-Source = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | pd.Series | pd.DataFrame
-
-
-@dataclass(frozen=True)
-class Options:
-    """The keywords of `read_series`."""
-
-    column: str | Sequence[str] | None = None
-    where: Mapping[str, object] | None = None
-    timezone: str | None = None
-    unit: str | None = None
-    stamps: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | int | None = None
-    fill: str | None = None
-
-    def __post_init__(self) -> None:
-        check_choice("stamps", self.stamps, ("start", "end"))
-        check_choice("date_order", self.date_order, ("dmy", "mdy", "ymd"))
-        check_choice("decimal", self.decimal, (".", ","))
-        check_choice("fill", self.fill, ("previous", "interpolate"))
-        if self.where is not None and not isinstance(self.where, Mapping):
-            raise ValueError(
-                f"{option('where')} must map columns to values, as in {{'Name': 'N.Y.C.'}}, "
-                f"not {self.where!r}"
-            )
-        if self.unit is not None and not parse_unit(str(self.unit)).quantity:
-            raise ValueError(
-                f"{option('unit')} must be like 'USD/MWh', 'EUR/kWh', 'cents/kWh', 'kW', 'MW', "
-                f"'kWh' or 'pu', not {self.unit!r}"
-            )
+Source: TypeAlias = (
+    str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | pd.Series | pd.DataFrame
+)
 
 
 @dataclass(frozen=True)
@@ -217,7 +189,9 @@ def _read_part(
     values = np.sum(
         [cells.parse_numbers(table.frame, n, options.decimal, table.semicolons) for n in names], 0
     )
-    stamps, placed, local_zone = _place(table, times, values, operator, options.timezone)
+    stamps, placed, local_zone = zones.place_stamps(
+        table, times, values, operator, options.timezone
+    )
     exists = np.flatnonzero(np.isfinite(stamps))
     if not exists.size:
         raise ValueError(f"{table.name} has no values outside the hour that the clock skips")
@@ -237,7 +211,7 @@ def _read_part(
         times.edge == "end",
         unit.is_energy,
     )
-    if times.edge is None and not table.name.startswith("the "):
+    if times.edge is None and table.from_file:
         timing.warn_if_stamps_look_like_ends(table.name, times)
     if placed:
         index = series.index
@@ -245,29 +219,6 @@ def _read_part(
             index[0], periods=len(index), freq=index.freq, tz="UTC", unit="ns"
         )
     return _Part(table.name, series.rename(" + ".join(names)), unit, local_zone)
-
-
-def _place(
-    table: Table, times: timing.Times, values: np.ndarray, operator: Operator, timezone: str | None
-) -> tuple[np.ndarray, bool, str | None]:
-    """Each row's stamp in seconds, whether those are UTC, and the local zone."""
-    named = times.local_zone if times.local_zone != "UTC" else None
-    local_zone = timezone or (named and zones.check_zone(named)) or operator.timezone
-    clock = times.day + times.clock
-    stated = np.isfinite(times.offset)
-    if stated.all():
-        utc = clock - times.offset
-        return utc, True, local_zone or zones.zone_with_offsets(utc, times.offset)
-    own_zone = times.zone or (operator.timezone if operator.fixed_clock else None)
-    zone = own_zone or timezone or operator.timezone
-    if zone:
-        certain = bool(own_zone) or not timezone
-        return zones.to_utc(times, values, zone, table.frame, certain), True, local_zone
-    long_day = (times.clock - (times.edge == "end") >= DAY) & np.isfinite(values)
-    if stated.any() or (times.numbering and long_day.any()):
-        problem = "only some stamps name their zone" if stated.any() else "a day has 25 hours"
-        raise ValueError(f"in {table.name} {problem}: {zones.ASK_FOR_ZONE}")
-    return clock, False, None
 
 
 def _explain_conflict(

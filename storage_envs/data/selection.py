@@ -108,7 +108,7 @@ def value_columns(table: Table, taken: Iterable[str]) -> list[str]:
 
 
 def _is_identifier(column: pd.Series) -> bool:
-    found = cells.sample(column, len(column) if len(column) < 400 else 200)
+    found = cells.sample(column)
     if not all(cell.isdecimal() for cell in found) or parse_unit(str(column.name)).kind:
         return False
     counts_rows = re.fullmatch(r"column 1|#", str(column.name)) and len(set(found)) == len(found)
@@ -168,12 +168,9 @@ def column_unit(table: Table, name: str, operator: Operator) -> Unit:
                 f"pick the rows of one with {option('where')}"
             )
         unit = unit.completed_by(found.pop()) if found else unit
-    in_title = {found for line in table.title.split("\n") if (found := parse_unit(line)).quantity}
-    if len(in_title) == 1 and column_kind(name, unit) in (
-        None,
-        (titled := in_title.copy().pop()).kind,
-    ):
-        unit = unit.completed_by(titled)
+    in_title = [said for said in set(map(parse_unit, table.title.split("\n"))) if said.quantity]
+    if len(in_title) == 1 and column_kind(name, unit) in (None, in_title[0].kind):
+        unit = unit.completed_by(in_title[0])
     if unit.currency == "USD" and usual.currency in ("AUD", "CAD"):
         unit = Unit(unit.quantity, usual.currency, unit.cents)  # "$" is the operator's dollar
     return unit.completed_by(usual)

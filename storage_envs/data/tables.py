@@ -30,6 +30,7 @@ class Table:
     frame: pd.DataFrame
     title: str = ""  # the lines above the headings
     semicolons: bool = False
+    from_file: bool = True
     sheet: str | None = None
     layout: str | None = None  # how the file was laid out, if not as a row an interval
 
@@ -79,7 +80,8 @@ def _from_pandas(data: pd.Series | pd.DataFrame) -> Table:
         data = data.rename_axis("time")
     frame = data.reset_index(drop=numbered, allow_duplicates=True)
     frame.index += 1
-    return Table(name, _table(name, frame, [text(heading) for heading in frame.columns]))
+    headings = [text(heading) for heading in frame.columns]
+    return Table(name, _table(name, frame, headings), from_file=False)
 
 
 def _from_text(name: str, content: bytes, decimal: str | None) -> Table:
@@ -95,7 +97,7 @@ def _from_text(name: str, content: bytes, decimal: str | None) -> Table:
     plain = {
         position
         for position, cells in enumerate(columns)
-        if decimal != "," and list(decimal_marks(cells)) == ["."]
+        if decimal != "," and set(decimal_marks(cells)) == {"."}
     }
     stream = io.BytesIO(content)
     for _ in range(first):
@@ -152,7 +154,7 @@ def _from_workbook(name: str, content: bytes, sheet: str | int | None) -> Iterat
                 chosen = [n for n in names if sheet is None or n.lower() == str(sheet).lower()]
                 if not chosen and str(sheet).isdecimal():
                     chosen = names[int(str(sheet)) :][:1]
-                frames = book.parse(chosen, header=None, dtype=object) if chosen else {}
+                frames = {n: pd.read_excel(book, n, header=None, dtype=object) for n in chosen}
     except Exception as error:  # openpyxl has no common class for a damaged workbook
         raise ValueError(f"{name} is not a readable xlsx file: {error!r}") from None
     if not frames:
@@ -191,7 +193,7 @@ def _kind(cell: str) -> str:
 
 def _data_rows(rows: list[list[str]]) -> list[int]:
     """The rows that hold a stamp and a number, or several numbers, as most such rows do."""
-    shapes = {}
+    shapes, blank = {}, {}
     for position, row in enumerate(rows):
         kinds = [_kind(cell) for cell in row[:40]] if len(row) > 1 else []
         numbers = kinds.count("number")
@@ -199,6 +201,10 @@ def _data_rows(rows: list[list[str]]) -> list[int]:
             shapes[position] = kinds.index("stamp")
         elif numbers > 3 or (numbers > 1 and any(map(is_count, row))):
             shapes[position] = -1
+        elif "stamp" in kinds:
+            blank[position] = kinds.index("stamp")
+    if not shapes and len(blank) > 2:
+        shapes = blank  # the file opens with a long gap
     usual = Counter(reversed(shapes.values())).most_common(1)
     return [position for position, shape in shapes.items() if shape == usual[0][0]]
 

@@ -14,12 +14,15 @@ from storage_envs.data.dates import (
     is_clock,
     is_count,
     is_date,
+    parse_clock,
     parse_offset,
     parse_stamps,
+    split_stamp,
 )
 from storage_envs.data.knowledge import KNOWLEDGE, Operator, heading_zone, means, words
 from storage_envs.data.messages import listing, option, warn
 from storage_envs.data.tables import Table
+from storage_envs.data.units import parse_unit
 
 _NUMBERED = re.compile(r"(?i)(?:he?)? ?(\d{1,3})(?:\.0+)? ?([xab*])?")
 _PERIOD_MINUTES = {25: 60, 50: 30, 100: 15, 300: 5}  # by the most that a day can have
@@ -64,6 +67,7 @@ def find_time_columns(table: Table) -> TimeColumns:
 
     def holds_dates(name: str) -> bool:
         timed = means(name, "time") or (name == first and name.startswith("column "))
+        timed = timed and not _names_a_value(name)
         numbers = cells.mostly(samples[name], cells.is_number)
         if numbers and not timed and name != first:
             return False
@@ -71,14 +75,14 @@ def find_time_columns(table: Table) -> TimeColumns:
 
     def numbered(meaning: str) -> str | None:
         named = [name for name in frame if means(name, meaning) and name not in dates]
-        named = [n for n in named if not means(n, "price") and not re.search("(?i)wh", n)]
+        named = [name for name in named if not _names_a_value(name)]
         return next((n for n in named if cells.mostly(samples[n], _NUMBERED.fullmatch)), None)
 
     def rank(name: str) -> tuple[bool, ...]:
-        example = frame[name].dropna().head(30)
-        stamps = parse_stamps(example, "dmy" if len(example) else None)
+        example = frame[name].dropna().head(300)
+        stamps = parse_stamps(example, "dmy")
         placed = heading_zone(name) == "UTC" or np.isfinite(stamps.offset).any()
-        timed = len(set(stamps.clock[np.isfinite(stamps.clock)])) > 1
+        timed = np.nan_to_num(stamps.clock).any() or cells.mostly(samples[name], _has_clock)
         constant = len(set(samples[name])) == 1
         return means(name, "bookkeeping"), not timed, not placed, constant, _edge(name) == "end"
 
@@ -99,6 +103,14 @@ def find_time_columns(table: Table) -> TimeColumns:
         next((name for name in frame if means(name, "zone")), None),
         next((name for name in frame if means(name, "repeated_hour")), None),
     )
+
+
+def _names_a_value(name: str) -> bool:
+    return means(name, "price") or means(name, "not_price") or bool(parse_unit(name).kind)
+
+
+def _has_clock(cell: str) -> bool:
+    return parse_clock(split_stamp(cell)[1])[0] > 0
 
 
 def _edge(name: str) -> str | None:

@@ -7,11 +7,35 @@ import pandas as pd
 
 from storage_envs.data.cells import place
 from storage_envs.data.dates import DAY, HOUR, as_index
-from storage_envs.data.knowledge import KNOWLEDGE
+from storage_envs.data.knowledge import KNOWLEDGE, Operator
 from storage_envs.data.messages import option, warn
+from storage_envs.data.tables import Table
 from storage_envs.data.timing import Times
 
 ASK_FOR_ZONE = f"pass {option('timezone')}, such as 'America/New_York' or 'Europe/Berlin'"
+
+
+def place_stamps(
+    table: Table, times: Times, values: np.ndarray, operator: Operator, timezone: str | None
+) -> tuple[np.ndarray, bool, str | None]:
+    """Each row's stamp in seconds, whether those are UTC, and the local zone."""
+    named = times.local_zone if times.local_zone != "UTC" else None
+    local_zone = timezone or (named and check_zone(named)) or operator.timezone
+    clock = times.day + times.clock
+    stated = np.isfinite(times.offset)
+    if stated.all():
+        utc = clock - times.offset
+        return utc, True, local_zone or _zone_with_offsets(utc, times.offset)
+    own_zone = times.zone or (operator.timezone if operator.fixed_clock else None)
+    zone = own_zone or timezone or operator.timezone
+    if zone:
+        certain = bool(own_zone) or not timezone
+        return _to_utc(times, values, zone, table.frame, certain), True, local_zone
+    long_day = (times.clock - (times.edge == "end") >= DAY) & np.isfinite(values)
+    if stated.any() or (times.numbering and long_day.any()):
+        problem = "only some stamps name their zone" if stated.any() else "a day has 25 hours"
+        raise ValueError(f"in {table.name} {problem}: {ASK_FOR_ZONE}")
+    return clock, False, None
 
 
 def check_zone(timezone: object) -> str:
@@ -26,7 +50,7 @@ def check_zone(timezone: object) -> str:
     return known[name.lower()]
 
 
-def zone_with_offsets(utc: np.ndarray, offset: np.ndarray) -> str | None:
+def _zone_with_offsets(utc: np.ndarray, offset: np.ndarray) -> str | None:
     """A zone whose clock is that of stamps which carry their offsets from UTC."""
     if not offset.any():
         return None
@@ -60,7 +84,7 @@ def _readings(clock: np.ndarray, zone: str) -> tuple[np.ndarray, np.ndarray]:
     return np.minimum(summer, winter), np.maximum(summer, winter)
 
 
-def to_utc(
+def _to_utc(
     times: Times, values: np.ndarray, zone: str, rows: pd.DataFrame, zone_is_certain: bool
 ) -> np.ndarray:
     """Each row's stamp as UTC seconds, or NaN for a row in the hour that spring skips."""
@@ -73,6 +97,10 @@ def to_utc(
     if times.numbering:
         counted, elapsed = _counted_from_midnight(times, values, zone, np.isnan(early))
         early, late = np.where(counted, elapsed, early), np.where(counted, elapsed, late)
+    if times.numbering == "hours":
+        # Some call spring's second hour "hour ending 3", after the clock at its end.
+        renamed = np.isnan(early) & ~np.isin(clock - HOUR, clock[np.isfinite(values)])
+        early[renamed] = late[renamed] = _readings(clock[renamed] - HOUR, zone)[0]
     stated = np.isfinite(times.offset)
     twice = (late > early) & ~stated
     second = times.repeated
