@@ -1,0 +1,16 @@
+"""The picture of an arbitrage episode."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from storage_envs.arbitrage.parameters import ArbitrageModel
+from storage_envs.core.drawing import episode_panels
+
+
+def draw_episode(model: ArbitrageModel, table: pd.DataFrame, figure: Figure) -> None:
+    price, stored = episode_panels(figure, table, ["Price ($/MWh)", "Stored (MWh)"])
+    edges = model.step_hours * np.arange(len(table) + 1)
+    price.stairs(table["price"], edges, baseline=None)
+    stored.plot(edges, [model.initial_energy, *table["energy_after"]])
+    stored.set(xlim=(0, model.duration), ylim=(0, 1.05 * model.capacity))
