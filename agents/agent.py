@@ -8,6 +8,7 @@ import numpy as np
 import stable_baselines3
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecNormalize
 
 from agents.vec_env import make_vec_env
@@ -29,6 +30,7 @@ _OWN_SETTINGS: dict[str, Any] = {
     "checkpoints": Number(at_least=0, whole=True),
     "validation_episodes": Number(at_least=2, whole=True),
     "score_checkpoints": FLAG,
+    "training_parameters": lambda _, parameters: dict(parameters),
 }
 _NOT_SETTINGS = {"policy", "env", "seed", "_init_setup_model"}
 _SMALLEST_DEVIATION = 1e-3
@@ -80,8 +82,9 @@ def build(scenario: Scenario, name: str, settings: dict[str, Any], seed: int) ->
         key: check(key, settings[key]) for key, check in _OWN_SETTINGS.items() if key in settings
     }
     passed = {"device": "cpu"} | {key: settings[key] for key in settings if key not in own}
+    model = scenario.model.create(scenario.model.parameters | own.get("training_parameters", {}))
     env = VecNormalize(
-        make_vec_env(scenario, own["num_envs"]),
+        make_vec_env(Scenario(model, scenario.windows), own["num_envs"]),
         norm_obs=own["normalise_observations"],
         norm_reward=own["normalise_rewards"],
         clip_reward=np.inf,  # a clipped reward is another objective
@@ -100,6 +103,8 @@ def build(scenario: Scenario, name: str, settings: dict[str, Any], seed: int) ->
         )
     except (AssertionError, TypeError) as error:
         raise ValueError(f"{name} refused the settings {passed}: {error}") from error
+    if not (passed.get("verbose") or passed.get("tensorboard_log")):
+        algorithm.set_logger(Logger(None, []))  # the default leaves a temporary folder behind
     if "start_action" in own and hasattr(algorithm.policy, "log_std"):
         torch.nn.init.constant_(algorithm.policy.action_net.bias, own["start_action"])
     return algorithm

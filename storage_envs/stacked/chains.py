@@ -1,10 +1,10 @@
 """Continuous-time Markov chains of prices, and the background that two of them make."""
 
-import contextlib
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from storage_envs.core.chains import jumps_to, stationary_law
 from storage_envs.core.parameters import refuse
 
 
@@ -27,20 +27,12 @@ class Chain(NamedTuple):
         for row in np.flatnonzero(np.abs(sums) > 1e-6 * rates.sum(1)):
             refuse(f"the sum of row {row} of {name}", sums[row], "zero")
         generator = rates - np.diag(rates.sum(1))
-        balance = np.vstack([np.ones(len(rates)), generator.T[1:]])
-        with contextlib.suppress(np.linalg.LinAlgError):
-            law = np.linalg.solve(balance, np.eye(1, len(rates))[0]).clip(0)
-            if _jumps_to(rates > 0, law.argmax()).min() >= 0:
-                return cls(generator, law / law.sum())
-        raise ValueError(
-            f"{name} has no single stationary law, as it has two groups of states that are never "
-            "left: some state must be reachable from all the others"
-        )
+        return cls(generator, stationary_law(name, generator))
 
     def hours(self) -> np.ndarray | None:
         """Each state's hour of day, if every jump moves on one hour. The first state has hour 0."""
         links = self.generator > 0
-        jumps = _jumps_to(links, self.stationary.argmax())
+        jumps = jumps_to(links, int(self.stationary.argmax()))
         hours = (jumps[0] - jumps) % 24
         sources, targets = links.nonzero()
         return (
@@ -62,15 +54,6 @@ class Chain(NamedTuple):
         rates = self.generator.clip(0)
         targets = np.argsort(-rates, axis=1, kind="stable")[:, : (rates > 0).sum(1).max()]
         return targets, np.take_along_axis(rates, targets, 1)
-
-
-def _jumps_to(links: np.ndarray, goal: Any) -> np.ndarray:
-    """The fewest jumps from each state to the goal, or -1."""
-    jumps, count = np.where(np.arange(len(links)) == goal, 0, -1), 0
-    while (found := links[:, jumps == count].any(1) & (jumps < 0)).any():
-        count += 1
-        jumps[found] = count
-    return jumps
 
 
 def joint_exits(energy: Chain, regulation: Chain) -> tuple[np.ndarray, np.ndarray]:

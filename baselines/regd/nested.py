@@ -1,0 +1,303 @@
+"""The paper's nested program (Algorithm 1), on a small grid.
+
+An arbitrage-only program values energy at each hour's end. Within an hour, a five-minute program
+chooses the basepoint and a limit on the error, treating the signal's energy as a random total. A
+ten-second program then chooses the response, from values kept as rank-k SVDs. Only the ten-second
+programs that an episode meets are solved.
+"""
+
+import functools
+
+import numpy as np
+
+from baselines.core.episodes import Step
+from baselines.core.market import require_memory
+from baselines.core.policy import Policy
+from baselines.core.solution import Arrays, Solution
+from baselines.regd.optimum import opening_mean
+from baselines.regd.solution import read
+from baselines.solving import solve
+from storage_envs.core.compiling import compiled, inlined
+from storage_envs.core.parameters import refuse
+from storage_envs.regd.dynamics import (
+    MARKS_AN_HOUR,
+    TICKS_A_MARK,
+    TICKS_AN_HOUR,
+    Market,
+    error_of,
+    following,
+    metered,
+    net_power,
+    power_limits,
+    price_table,
+    stored_by,
+)
+from storage_envs.regd.parameters import RegDModel
+
+_ENERGIES, _SCORES, _TOTALS = 46, 11, 15
+_ERROR_LIMITS = np.array([0.0, 0.5, 1.0])
+_TICKS = 5  # in a step of the innermost program
+_STEPS = TICKS_A_MARK // _TICKS
+
+
+def solve_nested(model: RegDModel) -> Arrays:
+    """The two outer programs. The value is their own forecast, and its error is measured."""
+    if model.inner_steps > 1:
+        refuse("method", "nested", f"'linear-credit' for {model.name}")
+    market, prices = model.constants(), np.array(model.price_levels)
+    marks, energies = model.hours * MARKS_AN_HOUR, np.linspace(0, model.capacity, _ENERGIES)
+    require_memory(
+        "the value table", 20 * marks * len(prices) * _ENERGIES * _SCORES, "use fewer hours"
+    )
+    change = energies - energies[:, None]
+    bought = np.where(change > 0, change / model.charge_efficiency, change)
+    trades = -prices[:, None, None] * np.where(
+        change > 0, bought, bought * model.discharge_efficiency
+    )
+    trades = np.where(np.abs(bought) <= model.power / MARKS_AN_HOUR + 1e-12, trades, -np.inf)
+    scores, totals = np.linspace(0, 1, _SCORES), _signal_totals(model)
+    afters = np.empty((marks, len(prices), _ENERGIES, _SCORES))
+    resource = np.zeros((len(prices), _ENERGIES))
+    for mark in reversed(range(marks)):
+        if mark % MARKS_AN_HOUR == MARKS_AN_HOUR - 1:
+            credit = (
+                market.credits[mark // MARKS_AN_HOUR]
+                * scores
+                * (scores >= model.score_floor - 1e-9)
+            )
+            values = resource[:, :, None] + credit
+        matrix = model.price_chain[0][price_table(market, mark * TICKS_A_MARK)]
+        afters[mark] = np.einsum("pq,qes->pes", matrix, values)
+        grid = np.broadcast_arrays(np.arange(len(prices))[:, None, None], energies[:, None], scores)
+        values = _plan(market, afters[mark], totals, *(each.flatten() for each in grid))[2].reshape(
+            values.shape
+        )
+        resource = (trades + (matrix @ resource)[:, None]).max(2)
+    # The hourly programs know nothing of later credits, so the forecast adds them in full.
+    forecast = opening_mean(model, values[:, None, :, -1].repeat(len(model.signal_levels), 1))
+    forecast += market.credits[1:].sum()
+    optimum = solve(model)
+    error = abs(forecast - optimum.value) + optimum.error
+    return {
+        "value": forecast,
+        "error": error,
+        "certified": False,
+        "afters": afters,
+        "totals": totals,
+    }
+
+
+def _signal_totals(model: RegDModel) -> np.ndarray:
+    """Equally likely pairs: the energy that five minutes of signal charge and discharge."""
+    generator, market = np.random.default_rng(0), model.constants()
+    levels, totals = np.full(200 * _TOTALS, len(market.signal_levels)), np.zeros((200 * _TOTALS, 2))
+    for _ in range(TICKS_A_MARK):
+        levels = (market.signal_chances[levels, :-1] <= generator.random((len(levels), 1))).sum(1)
+        totals += np.outer(market.signal_levels[levels], [-1, 1]).clip(0)
+    ranked = totals[np.argsort(totals[:, 0] - totals[:, 1])].reshape(_TOTALS, -1, 2)
+    return ranked.mean(1) * model.regulation_capacity / TICKS_AN_HOUR
+
+
+@inlined
+def _between(market: Market, values: np.ndarray, energy: float, score: float) -> float:
+    across = min(max(energy / market.capacity, 0.0), 1.0) * (_ENERGIES - 1)
+    up = min(max(score, 0.0), 1.0) * (_SCORES - 1)
+    row, column = min(int(across), _ENERGIES - 2), min(int(up), _SCORES - 2)
+    low = values[row, column] + (up - column) * (values[row, column + 1] - values[row, column])
+    high = values[row + 1, column] + (up - column) * (
+        values[row + 1, column + 1] - values[row + 1, column]
+    )
+    return low + (across - row) * (high - low)
+
+
+@compiled
+def _plan(
+    market: Market,
+    after: np.ndarray,
+    totals: np.ndarray,
+    price_levels: np.ndarray,
+    energies: np.ndarray,
+    scores: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The five-minute program's basepoint, error limit and value, by (19) to (24)."""
+    chosen, limits = np.zeros(len(energies), np.int64), np.zeros(len(energies), np.int64)
+    values = np.full(len(energies), -np.inf)
+    for row, energy in enumerate(energies):
+        price, later = market.price_levels[price_levels[row]], after[price_levels[row]]
+        for index, basepoint in enumerate(market.basepoints):
+            for kind, limit in enumerate(_ERROR_LIMITS):
+                worst = basepoint + (1 - limit) * market.regulation_capacity * np.sign(basepoint)
+                fits = (
+                    abs(worst) <= market.power
+                    and 0 <= energy + worst / MARKS_AN_HOUR <= market.capacity
+                )
+                value = 0.0
+                for total in totals:
+                    end = energy + TICKS_A_MARK * stored_by(market, basepoint)
+                    end += market.charge_efficiency * total[0] - total[1]
+                    value += _between(market, later, end, scores[row] - limit / MARKS_AN_HOUR / 2)
+                    value -= price * (
+                        TICKS_A_MARK * metered(market, basepoint) + total[0] - total[1]
+                    )
+                value = value / len(totals) - (0.0 if fits else 1e9)
+                if value > values[row]:
+                    chosen[row], limits[row], values[row] = index, kind, value
+    return chosen, limits, values
+
+
+@inlined
+def _respond(
+    market: Market,
+    later: np.ndarray,
+    price: float,
+    basepoint: float,
+    limit: float,
+    signal: float,
+    energy: float,
+    score: float,
+) -> tuple[float, float]:
+    """The best net power within the error limit (27), as the battery allows, and its value."""
+    lowest, highest = (
+        power_limits(market, energy / _TICKS)[0],
+        power_limits(market, market.capacity - (market.capacity - energy) / _TICKS)[1],
+    )
+    best_net, best = 0.0, -np.inf
+    for choice in range(3 if limit else 1):
+        net = following(market, basepoint, signal + limit * (0, -1, 1)[choice])
+        net = min(max(net, lowest), highest)
+        lost = _TICKS * error_of(market, basepoint, signal, net) / TICKS_AN_HOUR
+        value = _between(market, later, energy + _TICKS * stored_by(market, net), score - lost)
+        value -= _TICKS * price * metered(market, net)
+        if value > best:
+            best_net, best = net, value
+    return best_net, best
+
+
+@compiled
+def _step_back(
+    market: Market, later: np.ndarray, price: float, basepoint: float, limit: float
+) -> np.ndarray:
+    values = np.empty_like(later)
+    for level, signal in enumerate(market.signal_levels):
+        for row in range(_ENERGIES):
+            for column in range(_SCORES):
+                energy, score = row / (_ENERGIES - 1) * market.capacity, column / (_SCORES - 1)
+                values[level, row, column] = _respond(
+                    market, later[level], price, basepoint, limit, signal, energy, score
+                )[1]
+    return values
+
+
+@compiled
+def _departures(
+    market: Market, later: np.ndarray, states: np.ndarray, basepoint: float, limit: float
+) -> np.ndarray:
+    out = np.empty(len(states))
+    for row in range(len(states)):
+        state = states[row]
+        net = _respond(
+            market,
+            later[state.signal_level],
+            state.price,
+            basepoint,
+            limit,
+            state.signal,
+            state.energy,
+            state.score,
+        )[0]
+        out[row] = np.cbrt(
+            (net - net_power(market, state.energy, basepoint, state.signal, 0.0))
+            / (2 * market.power)
+        )
+    return out
+
+
+class NestedSolution(Solution):
+    """Its error limit is chosen at each mark and held, so `predict` keeps it as its state."""
+
+    model: RegDModel
+    slow = True
+
+    def __init__(self, model: RegDModel, arrays: Arrays, rank: int = 10) -> None:
+        super().__init__(model, arrays)
+        self._arrays, self._rank, self._market = arrays, rank, model.constants()
+        self._signal_moves = np.linalg.matrix_power(model.signal_chain[0][0], _TICKS)
+        self._innermost = functools.lru_cache(64)(self._solve_innermost)
+
+    def with_rank(self, rank: int) -> Policy:
+        """The same program, keeping so many singular values."""
+        return NestedSolution(self.model, self._arrays, rank)
+
+    def _solve_innermost(self, mark: int, price_level: int, index: int, kind: int) -> list[tuple]:
+        """For each step, the SVD factors of the value after it, as energy by signal and score."""
+        market = self._market
+        values = np.tile(
+            self._arrays["afters"][mark, price_level], (len(market.signal_levels), 1, 1)
+        )
+        factors = []
+        for _ in range(_STEPS):
+            later = np.tensordot(self._signal_moves, values, 1)
+            matrix = later.transpose(1, 0, 2).reshape(_ENERGIES, -1)
+            left = np.linalg.eigh(matrix @ matrix.T)[1][:, -self._rank :]  # left singular vectors
+            factors.append((left, left.T @ matrix))
+            values = _step_back(
+                market,
+                later,
+                market.price_levels[price_level],
+                market.basepoints[index],
+                _ERROR_LIMITS[kind],
+            )
+        return factors[::-1]
+
+    def _decide(
+        self, observations: np.ndarray, held: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        market, states = self._market, read(self._market, observations)
+        marks, within = np.divmod(states["tick"], TICKS_A_MARK)
+        indices, kinds = (
+            states["basepoint"].copy(),
+            np.zeros(len(states), np.int64) if held is None else held.copy(),
+        )
+        for mark in np.unique(marks[within == 0]):
+            rows = (marks == mark) & (within == 0)
+            given = (states[name][rows] for name in ("price_level", "energy", "score"))
+            indices[rows], kinds[rows], _ = _plan(
+                market, self._arrays["afters"][mark], self._arrays["totals"], *given
+            )
+        actions = np.column_stack(
+            [market.basepoints[indices] / market.basepoint_scale, np.zeros(len(states))]
+        )
+        keys = np.column_stack([marks, states["price_level"], indices, kinds, within // _TICKS])
+        for key in {tuple(each) for each in keys[kinds > 0].tolist()}:  # with no slack, just follow
+            rows = (keys == key).all(1)
+            left, right = self._innermost(*key[:4])[key[4]]
+            later = np.ascontiguousarray(
+                (left @ right).reshape(_ENERGIES, -1, _SCORES).transpose(1, 0, 2)
+            )
+            actions[rows, 1] = _departures(
+                market, later, states[rows], market.basepoints[key[2]], _ERROR_LIMITS[key[3]]
+            )
+        return actions, kinds
+
+    def predict(
+        self,
+        observation: object,
+        state: np.ndarray | None = None,
+        episode_start: object = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        actions, kinds = self._decide(self._batch(observation), state)
+        return self._shaped(actions, observation), kinds
+
+    def _act(self, observations: np.ndarray) -> np.ndarray:
+        return self._decide(observations, None)[0]
+
+    # Regret and luck are those of the real optimum.
+    def _regrets(self, observations: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        return solve(self.model)._regrets(observations, actions)
+
+    def _opening_luck(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
+        return solve(self.model)._opening_luck(states, observations)
+
+    def _assess(self, step: Step) -> tuple[np.ndarray, np.ndarray]:
+        return solve(self.model)._assess(step)

@@ -1,0 +1,16 @@
+"""Follow a two-second regulation signal while trading energy."""
+
+import importlib
+from typing import Any
+
+from storage_envs.regd.parameters import BasepointModel, RegDModel
+
+__all__ = ["fit_neutrality_times", "generate_signals"]
+
+MODELS = (RegDModel, BasepointModel)
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:  # imported on demand, as it loads pandas
+        return getattr(importlib.import_module("storage_envs.regd.controller"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,229 @@
+"""Two seconds of signal, response, energy, score and money.
+
+Numbers in brackets are equations of Cheng and Powell, "Co-optimizing Battery Storage for the
+Frequency Regulation and Energy Arbitrage Using Multi-Scale Dynamic Programming". Power is
+positive when charging, and a positive signal asks for discharge.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from storage_envs.core.compiling import inlined
+from storage_envs.core.model import Dynamics, state_type
+from storage_envs.core.scaling import squash
+from storage_envs.core.streams import uniform
+
+TICKS_A_MARK, TICKS_AN_HOUR, MARKS_AN_HOUR = 150, 1800, 12
+TICK_HOURS = 1 / TICKS_AN_HOUR
+# Positions in the observation.
+ENERGY, SCORE, SIGNAL, PRICE, BASEPOINT, CREDIT, TIME, IN_HOUR, IN_INTERVAL = range(9)
+
+
+class Market(NamedTuple):
+    capacity: float
+    power: float
+    regulation_capacity: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    score_floor: float
+    initial_energy: float
+    ticks: int
+    credit_each_step: bool
+    price_centre: float
+    price_spread: float
+    basepoint_scale: float
+    credits: np.ndarray  # for a perfect score, by hour
+    basepoints: np.ndarray
+    signal_levels: np.ndarray
+    price_levels: np.ndarray
+    # Cumulated chances, from each level and then from the stationary law. Prices have one an hour.
+    signal_chances: np.ndarray
+    price_chances: np.ndarray
+    history: np.ndarray  # each mark's price, then each tick's signal if that is replayed
+
+
+STATE = state_type(
+    tick=np.int64,
+    signal_level=np.int32,
+    price_level=np.int32,
+    basepoint=np.int64,  # its index
+    energy=float,
+    score=float,
+    signal=float,
+    price=float,
+    # What the last step came to.
+    bought=float,
+    sold=float,
+    score_lost=float,
+    credit=float,
+)
+
+
+@inlined
+def nearest(levels: np.ndarray, value: float) -> int:
+    index = 0
+    while index < len(levels) - 1 and value > (levels[index] + levels[index + 1]) / 2:
+        index += 1
+    return index
+
+
+@inlined
+def _draw_level(chances: np.ndarray, level: int, draw: float) -> int:
+    """Searches outward from the present level, which is nearly always the answer."""
+    while level > 0 and draw < chances[level - 1]:
+        level -= 1
+    while level < len(chances) - 1 and draw >= chances[level]:
+        level += 1
+    return level
+
+
+@inlined
+def _draw_signal(market: Market, state: Any, row: int) -> None:
+    marks = market.ticks // TICKS_A_MARK
+    if market.history.shape[1] > marks:
+        state.signal = market.history[state.window, marks + state.tick]
+        state.signal_level = nearest(market.signal_levels, state.signal)
+    else:
+        state.signal_level = _draw_level(
+            market.signal_chances[row], state.signal_level, uniform(state)
+        )
+        state.signal = market.signal_levels[state.signal_level]
+
+
+@inlined
+def price_table(market: Market, tick: int) -> int:
+    """Which of the price matrices leads out of the interval that this tick is in."""
+    return tick // TICKS_AN_HOUR % len(market.price_chances)
+
+
+@inlined
+def _draw_price(market: Market, state: Any, table: int, row: int) -> None:
+    if state.window >= 0:
+        state.price = market.history[state.window, state.tick // TICKS_A_MARK]
+        state.price_level = nearest(market.price_levels, state.price)
+    else:
+        state.price_level = _draw_level(
+            market.price_chances[table, row], state.price_level, uniform(state)
+        )
+        state.price = market.price_levels[state.price_level]
+
+
+@inlined
+def power_limits(market: Market, energy: float) -> tuple[float, float]:
+    """(1) and (2)."""
+    room = market.capacity - energy
+    return -min(market.power, energy * TICKS_AN_HOUR), min(market.power, room * TICKS_AN_HOUR)
+
+
+@inlined
+def following(market: Market, basepoint: float, signal: float) -> float:
+    """The net power that makes the error zero."""
+    asked = signal * market.regulation_capacity
+    return basepoint - (asked / market.discharge_efficiency if asked > 0 else asked)
+
+
+@inlined
+def error_of(market: Market, basepoint: float, signal: float, net: float) -> float:
+    """From 0 to 1, as in (8)."""
+    response = net - basepoint
+    delivered = max(response, response * market.discharge_efficiency)
+    return min(abs(delivered / market.regulation_capacity + signal), 1.0)
+
+
+@inlined
+def stored_by(market: Market, net: float) -> float:
+    """(6)."""
+    return min(net, net * market.charge_efficiency) * TICK_HOURS
+
+
+@inlined
+def metered(market: Market, net: float) -> float:
+    """The energy bought, negative when sold, as in (9)."""
+    return max(net, net * market.discharge_efficiency) * TICK_HOURS
+
+
+@inlined
+def net_power(
+    market: Market, energy: float, basepoint: float, signal: float, departure: float
+) -> float:
+    """The cube leaves room for fine control near the signal, and still reaches both limits."""
+    lowest, highest = power_limits(market, energy)
+    followed = min(max(following(market, basepoint, signal), lowest), highest)
+    return min(max(followed + 2 * market.power * departure**3, lowest), highest)
+
+
+@inlined
+def tick(market: Market, state: Any, net: float) -> None:
+    """Run two seconds at this net power, adding to what the step has come to."""
+    lost = error_of(market, market.basepoints[state.basepoint], state.signal, net) / TICKS_AN_HOUR
+    state.energy = min(max(state.energy + stored_by(market, net), 0.0), market.capacity)
+    state.score = max(state.score - lost, 0.0)
+    state.score_lost += lost
+    state.bought += max(metered(market, net), 0.0)
+    state.sold += max(-metered(market, net), 0.0)
+    full_credit = market.credits[state.tick // TICKS_AN_HOUR]
+    if market.credit_each_step:
+        state.credit += full_credit * (1 / TICKS_AN_HOUR - lost)
+    state.tick += 1
+    if state.tick % TICKS_AN_HOUR == 0:
+        earned = state.score if state.score >= market.score_floor else 0.0  # (10)
+        state.credit += full_credit * (earned - market.credit_each_step * state.score)
+        state.score = 1.0
+    state.time, state.done = state.tick / TICKS_AN_HOUR, state.tick == market.ticks
+    if not state.done:
+        _draw_signal(market, state, state.signal_level)
+        if state.tick % TICKS_A_MARK == 0:
+            _draw_price(market, state, price_table(market, state.tick - 1), state.price_level)
+
+
+@inlined
+def clear_ledger(state: Any) -> None:
+    state.bought, state.sold, state.score_lost, state.credit = 0.0, 0.0, 0.0, 0.0
+
+
+@inlined
+def begin(market: Market, state: Any) -> None:
+    state.tick, state.energy, state.score = 0, market.initial_energy, 1.0
+    state.basepoint, state.signal_level, state.price_level = nearest(market.basepoints, 0.0), 0, 0
+    clear_ledger(state)
+    _draw_signal(market, state, len(market.signal_levels))
+    _draw_price(market, state, 0, len(market.price_levels))
+
+
+@inlined
+def advance(market: Market, state: Any, action: np.ndarray) -> float:
+    if state.tick % TICKS_A_MARK == 0:
+        state.basepoint = nearest(market.basepoints, action[0] * market.basepoint_scale)
+    price, basepoint = state.price, market.basepoints[state.basepoint]
+    clear_ledger(state)
+    tick(market, state, net_power(market, state.energy, basepoint, state.signal, action[1]))
+    return price * (state.sold - state.bought) + state.credit
+
+
+@inlined
+def advance_to_mark(market: Market, state: Any, action: np.ndarray) -> float:
+    state.basepoint = int(action[0])
+    price, basepoint = state.price, market.basepoints[state.basepoint]
+    clear_ledger(state)
+    for _ in range(TICKS_A_MARK):
+        tick(market, state, net_power(market, state.energy, basepoint, state.signal, 0.0))
+    return price * (state.sold - state.bought) + state.credit
+
+
+@inlined
+def observe(market: Market, state: Any, out: np.ndarray) -> None:
+    out[ENERGY] = state.energy / market.capacity
+    out[SCORE] = state.score
+    out[SIGNAL] = state.signal
+    out[PRICE] = squash((state.price - market.price_centre) / market.price_spread)
+    out[BASEPOINT] = market.basepoints[state.basepoint] / market.basepoint_scale
+    credit = market.credits[min(state.tick, market.ticks - 1) // TICKS_AN_HOUR]
+    out[CREDIT] = squash(credit / (market.regulation_capacity * market.price_spread))
+    out[TIME] = state.tick / market.ticks
+    out[IN_HOUR] = state.tick % TICKS_AN_HOUR / TICKS_AN_HOUR
+    out[IN_INTERVAL] = state.tick % TICKS_A_MARK / TICKS_A_MARK
+
+
+EACH_TICK = Dynamics(STATE, begin, advance, observe)
+EACH_MARK = Dynamics(STATE, begin, advance_to_mark, observe)
