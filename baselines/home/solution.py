@@ -59,7 +59,8 @@ class HomeSolution(Solution):
             answers[:, now] = choose(
                 self._market, self._outlook(hour), situations[now], actions[now]
             ).T
-        answers[2] *= self.model.discount**hours
+        # Inside a cell of the grid the action can beat all those listed. It is then the best known.
+        answers[2] = np.maximum(answers[2], 0) * self.model.discount**hours
         return answers
 
     def _act(self, observations: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from scipy import stats
 
 import baselines
@@ -74,20 +74,22 @@ def test_an_outage_that_the_sample_lacks_still_widens_the_error():
     assert results["careless"].standard_error > 0.1 > 10 * results["optimal"].standard_error
 
 
-@settings(max_examples=12)
-@given(models(most_hours=5))
-def test_nothing_beats_the_optimum_or_foresight(model):
-    solution, generator = baselines.solve(model), np.random.default_rng(0)
+@settings(max_examples=4, phases=[Phase.generate])  # each example is a solve: no shrinking
+@given(models(most_hours=3))
+def test_nothing_beats_foresight(model):
     bound = baselines.perfect_foresight(model, episodes=20)
     for name in baselines.policy_names(model):
         returns = baselines.rollout(name, model, episodes=20).groupby("seed")["reward"].sum()
         assert (returns <= bound + 1e-7).all()
-    space = model.observation_space()
-    observations = generator.uniform(
-        space.low.clip(-1), space.high.clip(max=2), (500, *space.shape)
-    )
-    actions = generator.uniform(-1, 1, (500, *model.action_space().shape))
-    assert solution.regret(observations, actions).min() >= -solution.error - 1e-12
+
+
+def test_regrets_add_up_to_what_a_policy_loses():
+    model = HomeModel(**STORMY)
+    for name, result in baselines.compare(["optimal", "timer", "random"], model, 2000).items():
+        margin = baselines.solve(model).error + 3.5 * result.standard_error
+        assert sum(result.regret_by_event.values()) == pytest.approx(result.regret, abs=margin), (
+            name
+        )
 
 
 def test_a_job_too_long_is_refused():

@@ -1,6 +1,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from scipy import stats
 
 import baselines
 from baselines.home import studies
@@ -13,7 +14,15 @@ WAVE = 0.04 + 0.015 * np.sin(2 * np.pi * np.arange(24) / 24)
 
 def test_bracket_medians_understate_arbitrage():
     model = ArbitrageModel(**CERTAIN | {"energy_price_mean": WAVE, "energy_price_std": 0.01})
-    assert 0.91 < baselines.solve(model, method="discretised").value / 3.1015 < 0.95
+    rise = 0.41 * (np.arange(21) - np.arange(21)[:, None])
+    net, values = np.where(rise > 0, -rise / 0.9, -rise * 0.9), np.zeros(21)
+    for mean in np.tile(WAVE, 7)[::-1]:
+        variance = np.log(1 + (0.01 / mean) ** 2)
+        prices = stats.lognorm(variance**0.5, scale=mean * np.exp(-variance / 2))
+        worth = prices.ppf([0.1, 0.3, 0.5, 0.7, 0.9])[:, None, None] * net + values
+        values = np.where(np.abs(net) <= 7.2, worth, -np.inf).max(axis=2).mean(axis=0)
+    assert baselines.solve(model, method="discretised").value == pytest.approx(values[0])
+    assert values[0] < 0.95 * baselines.solve(model).value
 
 
 def test_backcasting_is_optimal_when_every_day_is_the_same():
@@ -45,9 +54,16 @@ def test_the_bounds_bracket_the_optimum():
     table = studies.bounds(episodes=40, leaves=4, backcasts=4, hours=24).tables["Table 3"]
     for _, case in table.set_index("quantity").groupby("case"):
         low, high = case["ours"] - 3 * case["error"], case["ours"] + 3 * case["error"]
-        assert low["backcasting"] <= high["Algorithm 1"]
-        assert low["Algorithm 1"] <= high["optimum"]
+        assert max(low["backcasting"], low["Algorithm 1"]) <= high["optimum"]
         assert low["optimum"] <= min(high["two-stage bound"], high["perfect foresight"])
+
+
+@pytest.mark.slow
+def test_over_a_week_the_bounds_have_the_papers_order():
+    table = studies.bounds().tables["Table 3"]
+    order = ["backcasting", "Algorithm 1", "optimum", "perfect foresight"]
+    for _, case in table.set_index("quantity").groupby("case"):
+        assert case["ours"][order].is_monotonic_increasing
 
 
 def test_each_service_adds_value_and_the_figures_are_labelled():
