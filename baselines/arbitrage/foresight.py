@@ -4,6 +4,8 @@ At a negative price, a linear program with losses would buy and sell at once, to
 burning energy. Those steps get a binary variable that allows only one of the two.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import optimize, sparse
 
@@ -15,7 +17,7 @@ from storage_envs.core.scenario import Scenario
 
 
 def perfect_foresight(scenario: Scenario, seeds: range) -> np.ndarray:
-    model = scenario.model
+    model: Any = scenario.model
     table = table_of(Rule(model, model.idle_actions), scenario, seeds)
     paths, market = table["price"].to_numpy().reshape(len(seeds), -1), model.constants()
     return np.array([best_schedule(market, path)[0] for path in tracked(paths, "Foresight")])

@@ -64,7 +64,7 @@ def opening_value(model: RentalModel, equation: Equation, values: np.ndarray) ->
 def certify(model: RentalModel, equation: Equation, values: np.ndarray) -> Arrays:
     """The solution that nearly optimal values give, however they were found."""
     values, gap, rounding = _centre(equation, values)
-    arrays = {"values": values, "error": gap + rounding, "certified": True}
+    arrays: Arrays = {"values": values, "error": gap + rounding, "certified": True}
     arrays["value"] = arrays["endless_value"] = opening_value(model, equation, values)
     if model.episode_hours is None:
         return arrays

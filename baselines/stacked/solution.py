@@ -111,7 +111,7 @@ class StackedSolution(Solution):
 
 
 def _as_states(now: Situations) -> np.ndarray:
-    return np.rec.fromarrays(now[:3], names=now._fields[:3])
+    return np.rec.fromarrays(now[:3], dtype=[(name, np.int64) for name in now._fields[:3]])
 
 
 @compiled

@@ -1,7 +1,8 @@
 """The RegA/RegD controller, as a source of signals, and the times between returns to neutrality.
 
 After section 2 and Appendix A of Defourny and Moazeni, "Electric Storage with Stacked Services:
-Control and Valuation". They give no gains, so the defaults here are our own choice.
+Control and Valuation". They give no gains, so the defaults here are our own, chosen as
+theirs were to keep nearly all returns within 30 minutes.
 """
 
 import dataclasses
@@ -28,7 +29,7 @@ def generate_signals(
     imbalance_minutes: float = 5.0,
     proportional_gain: float = 0.5,
     integral_gain: float = 0.02,
-    neutrality_gain: float = 2.0,
+    neutrality_gain: float = 5.0,
     ramp_minutes: float = 5.0,
     storage_minutes: float = 15.0,
 ) -> pd.DataFrame:

@@ -174,7 +174,7 @@ class RegDModel(Model):
             ticks=self.hours * TICKS_AN_HOUR,
             credit_each_step=self.credit_each_step,
             price_centre=centre,
-            price_spread=float(max(law @ np.abs(prices - centre), 0.1 * abs(centre))) or 1.0,
+            price_spread=max(float(law @ np.abs(prices - centre)), 0.1 * abs(centre)) or 1.0,
             basepoint_scale=float(np.abs(self.basepoints).max()) or 1.0,
             credits=self.regulation_capacity * np.resize(self.regulation_price, self.hours),
             basepoints=np.array(self.basepoints),

@@ -32,7 +32,8 @@ def fit(
     given = {"energy": (prices, _LEVELS("energy_levels", energy_levels))}
     if regulation_prices is not None:
         given["regulation"] = regulation_prices, _LEVELS("regulation_levels", regulation_levels)
-    parameters, figures, notes, laws = {}, {}, [], {}
+    parameters: dict[str, np.ndarray] = {}
+    figures, notes, laws = {}, [], {}
     for name, (series, count) in given.items():
         hourly = resample_series(series, 60)
         if hourly.count() < _FEWEST_HOURS:
