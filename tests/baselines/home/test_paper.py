@@ -4,8 +4,11 @@ import pytest
 from scipy import stats
 
 import baselines
+from baselines.core.episodes import play
 from baselines.home import studies
 from baselines.home.foresight import two_stage_bound
+from storage_envs.core.scenario import Scenario
+from storage_envs.home.dynamics import decision_of
 from storage_envs.home.parameters import ArbitrageModel, HomeModel
 from tests.storage_envs.home.models import CERTAIN
 
@@ -72,3 +75,34 @@ def test_each_service_adds_value_and_the_figures_are_labelled():
     figures = studies.sample_week(hours=24).figures
     assert len(figures) == 3
     assert all(axes.get_ylabel() for figure in figures.values() for axes in figure.axes)
+
+
+def test_the_hourly_decision_maximises_the_programs_objective():
+    """Objective (14) over the 25 bracket medians, written out afresh and searched exhaustively."""
+    model = HomeModel(hours=24, outage_probability=0)
+    solution = baselines.solve(model, method="discretised")
+    medians = stats.norm.ppf([0.1, 0.3, 0.5, 0.7, 0.9])
+    ups = (model.up_ratio_mean + model.up_ratio_std * medians).clip(0, 1).repeat(5)
+    downs = np.tile((model.down_ratio_mean + model.down_ratio_std * medians).clip(0, 1), 5)
+    for step in play(baselines.policy("random", model), Scenario(model), range(1)):
+        now, later = step.before[0], solution._values[step.before["step"][0] + 1, 0]
+        stock, load = now["stock"], now["load"]
+        action = solution.predict(step.observations[0])[0].astype(float)
+        chosen = decision_of(model.constants(), stock, load, False, action)
+        lowest = -min(7.2, (8.2 - stock) / 0.9, max(10 - load, 0))
+        net = np.linspace(lowest, min(7.2, 0.9 * stock), 200).repeat(50)
+        offer = np.minimum(7.2 - abs(net), 10 - abs(load - net)).clip(0) * np.tile(
+            np.linspace(0, 1, 50), 200
+        )
+        net, offer = np.append(net, chosen[0])[:, None], np.append(offer, chosen[1])[:, None]
+        short_up = (ups * offer - 0.9 * stock + net).clip(0)
+        short_down = (downs * offer - (8.2 - stock) / 0.9 - net).clip(0)
+        end = stock + 0.9 * (downs * offer - short_down - net.clip(max=0))
+        end -= (net.clip(0) + ups * offer - short_up) / 0.9
+        short_up -= 0.9 * end.clip(max=0)
+        sold = net + (ups - downs) * offer - 1.15 * short_up + 0.85 * short_down
+        profit = (
+            now["price"] * sold + now["regulation_price"] * offer - 3.72 * (load - net - 10).clip(0)
+        )
+        objective = (profit + np.interp(end, np.linspace(0, 8.2, len(later)), later)).mean(1)
+        assert objective[-1] > objective.max() - 1e-3

@@ -1,0 +1,30 @@
+"""Files in every stored format, as that version of it was written. They must always open."""
+
+from pathlib import Path
+
+import pytest
+
+import agents
+import storage_envs
+from agents.benchmarking.results import read_results
+
+STORED = Path(__file__).parent / "stored"
+
+
+def test_run_format_1():
+    agent = agents.load(STORED / "run-1")
+    assert agent.predict([0.5, 0.5, 0, 0.1, 1])[0][0] == pytest.approx(-0.699808, abs=1e-6)
+    assert [point["steps"] for point in agent.curve] == [256, 512]
+
+
+def test_calibration_format_1():
+    parameters = storage_envs.load_config(STORED / "calibration-1.json")
+    assert (parameters["prices"], parameters["rate"]) == ([44, 46, 48, 50, 52, 54], 0.333333)
+
+
+def test_benchmark_format_1():
+    results = read_results(STORED / "benchmark-1")
+    assert not results.failures
+    assert results.leaderboard.set_index("policy").loc["even_split", "score"] == pytest.approx(
+        0.999480, abs=1e-6
+    )
