@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from storage_envs.core.model import Windows
-from storage_envs.data import cut_windows
+from storage_envs.data import cut_windows, local_times, resample_series
 from storage_envs.stacked.parameters import REPLAY_HOURS, RentalModel
 
 _MONTH_HOURS = range(28 * 24, 31 * 24 + 1)
@@ -28,16 +28,26 @@ def cut_history(
     kept = starts.day == 1
     if hours not in _MONTH_HOURS or not kept.any():
         kept = (starts - starts[0]).days % math.ceil(hours / 24) == 0
-    energy, regulation = energy[kept], regulation[kept]
-    rows = [_with_states(model, *pair) for pair in zip(energy, regulation, strict=True)]
-    return Windows(starts[kept], np.array(rows))
+    clocks = _local_hours(prices, starts[kept], hours)
+    windows = zip(energy[kept], regulation[kept], clocks, strict=True)
+    return Windows(starts[kept], np.array([_with_states(model, *each) for each in windows]))
 
 
-def _with_states(model: RentalModel, energy: np.ndarray, regulation: np.ndarray) -> np.ndarray:
+def _local_hours(prices: pd.Series, starts: pd.DatetimeIndex, hours: int) -> np.ndarray:
+    """The hour of day along each window, which a clock change moves off the hours elapsed."""
+    clock = resample_series(prices, 60)
+    clock[:] = local_times(clock).hour
+    every_start, clocks = cut_windows(clock, start_hour=0, hours=hours, minutes=60)
+    return clocks[every_start.isin(starts)].round()
+
+
+def _with_states(
+    model: RentalModel, energy: np.ndarray, regulation: np.ndarray, clock: np.ndarray
+) -> np.ndarray:
     distances = np.abs(energy[:, None] - np.array(model.energy_prices))
     others = np.nan_to_num(np.abs(regulation[:, None] - np.array(model.regulation_prices)))
     if model.joint_generator is not None:
         distances, others = np.hypot(distances, others), np.zeros((len(energy), 1))
     if (state_hours := model.chains[0].hours()) is not None:
-        distances[np.arange(len(energy))[:, None] % 24 != state_hours] = np.inf
+        distances[clock[:, None] != state_hours] = np.inf
     return np.column_stack([energy, regulation, distances.argmin(1), others.argmin(1)]).ravel()

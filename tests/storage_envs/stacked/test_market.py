@@ -1,6 +1,7 @@
 import copy
 import itertools
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +13,7 @@ import baselines
 import storage_envs
 from storage_envs.core.clustering import optimal_levels
 from storage_envs.core.fitting import fitted_defaults
+from storage_envs.stacked.dynamics import SEEN_COSINE, SEEN_SINE
 from tests.storage_envs.stacked.strategies import NAMES, markets
 from tests.support import make
 
@@ -170,3 +172,18 @@ def test_a_replay_pays_real_prices_and_hides_the_future(name, history):
         len(baselines.rollout("optimal", make(name, history=history["prices"], episode_hours=48)))
         > 40
     )
+
+
+@pytest.mark.parametrize("day", ["2016-03-12", "2016-11-05"])
+@pytest.mark.parametrize("interval", ["h", "15min"])
+def test_a_replay_follows_the_local_hour_through_a_clock_change(day, interval):
+    start = pd.Timestamp(day, tz="America/New_York")
+    prices = pd.Series(30.0, pd.date_range(start, start + pd.Timedelta(hours=80), freq=interval))
+    env = gym.make(f"storage_envs/{SCHEDULED}-v0", history=prices, episode_hours=72)
+    observation, _ = env.reset(seed=0)
+    seen, ended, info = {}, False, {"time": 0}
+    while not ended:
+        angle = np.arctan2(observation[SEEN_SINE], observation[SEEN_COSINE])
+        seen[int(info["time"])] = round(angle / (2 * np.pi) * 24) % 24
+        observation, _, ended, _, info = env.step(0)
+    assert list(seen.values()) == list(pd.date_range(start, periods=72, freq="h").hour)
