@@ -3,7 +3,7 @@
 Each solve has a process of its own and an empty cache of solutions. A first, unmeasured solve of a
 small model leaves out the time to load compiled code.
 
-    python benchmarks/solvers.py [ID ...]
+    python benchmarks/solvers.py [--default-only] [ID ...]
 """
 
 import concurrent.futures
@@ -54,8 +54,9 @@ def main() -> None:
     rows = []
     spawn = multiprocessing.get_context("spawn")
     with concurrent.futures.ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
-        for name in [short_name(each) for each in sys.argv[1:]] or NAMES:
-            pair = [pool.submit(measure, name, factor).result() for factor in (1, 10)]
+        factors = (1,) if "--default-only" in sys.argv else (1, 10)
+        for name in [short_name(each) for each in sys.argv[1:] if each[0] != "-"] or NAMES:
+            pair = [pool.submit(measure, name, factor).result() for factor in factors]
             rows += [
                 row | {"time ratio": round(row["seconds"] / pair[0]["seconds"], 1)} for row in pair
             ]

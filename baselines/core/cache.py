@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from baselines.core.solution import Arrays, Solver
 from storage_envs.core.disk import cache_folder, source_version, write_atomically
@@ -28,7 +29,8 @@ def compute_or_load(model: Model, method: str, solver: Solver) -> Arrays:
         if stored.pop("key") == digest and stored.pop("count") == len(stored):
             return stored
     started = time.perf_counter()
-    arrays = {name: np.asarray(array) for name, array in solver.compute(model).items()}
+    with threadpool_limits(1, "blas"):  # on small matrices its threads only fight over busy cores
+        arrays = {name: np.asarray(array) for name, array in solver.compute(model).items()}
     if time.perf_counter() - started > SECONDS_WORTH_KEEPING:
         content = io.BytesIO()
         np.savez(content, allow_pickle=False, key=digest, count=len(arrays), **arrays)
