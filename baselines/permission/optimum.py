@@ -92,7 +92,7 @@ def _grid_steps(arrivals: Poisson) -> int:
     fewest = max(4 * discharges, 256, min(model.capacity / model.largest_discharge, 1e4))
     _require_size(updates * fewest, "value updates", _MOST_UPDATES)
     require_memory("the value function", 300 * arrivals.size * fewest, "lower the rate")
-    wanted = (256 if arrivals.size == 1 else 64) * discharges
+    wanted = max(4096, 44 * discharges) if arrivals.size == 1 else 64 * discharges
     budget = _COMFORTABLE_UPDATES / (4 if model.min_discharge else 1)
     return round(max(fewest, min(wanted, budget / updates, 2e6 / arrivals.size)))
 
