@@ -111,9 +111,8 @@ def compare(
     scenario = _scenario_to_score(env)
     model = scenario.model
     seeds = seed_range(seed, Number(at_least=2, whole=True)("episodes", episodes))
-    chosen = {
-        label: resolve(given, model, seed) for label, given in labelled(policies, model).items()
-    }
+    given = labelled(policies, model)
+    chosen = {label: resolve(each, model, seed) for label, each in given.items()}
     solution = solve(model)
     idle_value = solution._idle_value()
     players = [*chosen.values(), *([resolve("idle", model, seed)] if idle_value is None else [])]
@@ -130,10 +129,19 @@ def compare(
                 hours_played += (steps[0].after["time"] - steps[0].before["time"]).sum()
                 report(hours_played)
     idle = tallies[-1].reduced if idle_value is None else np.full(len(seeds), idle_value)
-    return {
-        label: _summarise(tally, idle, solution, player, seeds)
-        for (label, player), tally in zip(chosen.items(), tallies, strict=False)
-    }
+    scores = {}
+    for (label, player), tally in zip(chosen.items(), tallies, strict=False):
+        result = scores[label] = _summarise(tally, idle, solution, player, seeds)
+        if (
+            isinstance(given[label], str)
+            and given[label] == "idle"
+            and not math.isnan(result.score)
+        ):
+            # It defines the scale's zero, whatever the noise in the estimate of its return.
+            scores[label] = dataclasses.replace(
+                result, score=0.0, score_error=0.0, interval=(0.0, 0.0)
+            )
+    return scores
 
 
 def labelled(policies: Mapping[str, Any] | Iterable[str] | None, env: Any) -> dict[str, Any]:

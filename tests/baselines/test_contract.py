@@ -34,7 +34,8 @@ def test_no_policy_beats_the_optimum_and_idle_scores_zero(name):
     for result in scores(name).values():
         assert result.score <= 1 + 3.5 * result.score_error + 1e-9
     idle = scores(name)["idle"]
-    assert abs(idle.score) <= 3.5 * idle.score_error + 1e-9
+    assert idle.score == 0
+    assert abs(idle.mean_return - idle.idle_value) <= 3.5 * idle.standard_error + 1e-9
 
 
 def test_the_breakdowns_add_up_to_the_regret(name):
