@@ -100,5 +100,8 @@ def _overall(runs: pd.DataFrame) -> pd.DataFrame:
     trained = runs[runs["trained"].astype(bool)].dropna(subset="score")
     for policy, group in trained.groupby("policy", sort=False):
         strata = [scores.to_numpy() for _, scores in group.groupby("environment")["score"]]
-        rows.append([policy, *interquartile_mean(strata), len(strata)])
+        score, low, high = interquartile_mean(strata)
+        if len(group) == len(strata):  # one seed each leaves nothing to draw again
+            low = high = np.nan
+        rows.append([policy, score, low, high, len(strata)])
     return pd.DataFrame(rows, columns=["policy", *_FIGURES, "environments"])

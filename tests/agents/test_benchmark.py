@@ -95,6 +95,7 @@ def test_after_a_kill_the_same_command_goes_on(local, workplace):
         wait_for(gate.with_suffix(".reached").exists)
         process.kill()
     assert list(read_results("killed").failures.values()) == ["not run yet"]
+    assert read_results("killed").overall[["low", "high"]].isna().all(axis=None)
     resumed = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "2 of 3 jobs are already done" in resumed.stderr
     scores = read_results("killed").runs.query("policy == 'mine'")["score"]
