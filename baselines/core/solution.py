@@ -77,25 +77,6 @@ class Solution(Policy):
         return 0.0, 0.0
 
 
-class ExactSolution(Solution):
-    """A solution whose values satisfy the Bellman equation, so that luck follows from regret."""
-
-    @abc.abstractmethod
-    def _state_values(self, observations: np.ndarray) -> np.ndarray:
-        """V*(s): the best expected sum of the rewards still to come."""
-
-    def _opening_luck(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
-        return self._state_values(observations.astype(float)) - self.value
-
-    def _assess(self, step: Step) -> tuple[np.ndarray, np.ndarray]:
-        observations = step.observations.astype(float)
-        regrets = self._regrets(observations, step.actions)
-        running = ~step.after["done"]
-        outcome = step.after["reward"].copy()
-        outcome[running] += self._state_values(step.next_observations[running].astype(float))
-        return regrets, outcome - (self._state_values(observations) - regrets)
-
-
 class Solver(NamedTuple):
     compute: Callable[..., Arrays]
     """(model) -> arrays and numbers, among them `value`, `error` and `certified`. Cached."""
