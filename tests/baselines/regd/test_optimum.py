@@ -111,3 +111,28 @@ def test_the_rank_study_runs():
 def test_the_default_day_has_bounds_within_three_thousandths():
     solution = baselines.solve("RegD")
     assert solution.upper_bound - solution.lower_bound < 0.003 * solution.value
+
+
+def test_the_basepoint_optimum_against_a_plain_recursion():
+    """The same grid in float64, with the response fixed and cut to the limits."""
+    market = SMALL | {"hours": 1, "capacity": 0.02, "basepoints": [-0.5, 0, 0.5]}
+    model = scenario_of("RegDBasepoint", **market).model
+    energies = np.linspace(0, 0.02, 11)
+    basepoints = np.array(market["basepoints"])[:, None, None]
+    signals = np.array(SMALL["signal_levels"])[:, None]
+    nets = (basepoints - np.where(signals > 0, signals / 0.9, signals)).clip(-1, 1)
+    nets = nets.clip(-1800 * energies, 1800 * (0.02 - energies))
+    responses = nets - basepoints
+    errors = np.abs(np.where(responses < 0, 0.9 * responses, responses) + signals).clip(max=1)
+    money = -np.array([25, 80])[:, None, None, None] * np.where(nets < 0, 0.9 * nets, nets)
+    ends = energies + np.where(nets > 0, 0.9 * nets, nets) / 1800
+    weights = np.maximum(1 - np.abs(ends[..., None] - energies) / 0.002, 0)
+    values = np.zeros((2, 3, 11))
+    for _ in range(12):
+        values = np.einsum("pq,qse->pse", SMALL["price_transitions"], values)[:, None]
+        for _ in range(150):
+            later = np.array(SMALL["signal_transitions"]) @ values
+            values = (money - 20 * errors) / 1800 + (weights @ later[..., None])[..., 0]
+        values = values.max(1)
+    expected = 20 + np.array([0.75, 0.25]) @ values[:, :, 5] @ [0.25, 0.5, 0.25]
+    assert _backward(model, Problem.of(model), 10)[0] == pytest.approx(expected, abs=1e-4)
