@@ -99,9 +99,9 @@ def observe(market: Market, state: Any, out: np.ndarray) -> None:
     out[TIME] = state.step / market.steps
     out[LAST_DAY] = max(1 - (market.steps - state.step) * market.step_hours / 24, 0.0) ** 4
     out[SINE], out[COSINE] = cycle[CYCLE_SINE], cycle[CYCLE_COSINE]
-    out[PRICE] = squash((state.price - market.price_centre) / market.price_spread)
-    out[DEVIATION] = squash(state.deviation / market.price_spread)
-    out[PREMIUM] = squash((state.price - cycle[MEAN_AHEAD]) / market.price_spread)
+    out[PRICE] = squash(state.price - market.price_centre, market.price_spread)
+    out[DEVIATION] = squash(state.deviation, market.price_spread)
+    out[PREMIUM] = squash(state.price - cycle[MEAN_AHEAD], market.price_spread)
 
 
 DYNAMICS = Dynamics(STATE, begin, advance, observe)

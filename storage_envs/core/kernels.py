@@ -35,6 +35,16 @@ def _admit(action: np.ndarray, choices: int) -> bool:
 
 
 @inlined
+def _cut_all(actions: np.ndarray) -> bool:
+    """`_admit` for a batch of continuous actions, without branches so that it is vectorised."""
+    parts, legal = actions.flat, True
+    for index in range(actions.size):
+        legal &= not math.isnan(parts[index])
+        parts[index] = min(max(parts[index], -1.0), 1.0)  # which keeps NaN
+    return legal
+
+
+@inlined
 def open_episode(state: Any, windows: int) -> None:
     """Set the shared fields for the next episode, of a history with so many windows."""
     state.episode += 1
@@ -86,6 +96,7 @@ def kernels_of(dynamics: Dynamics) -> Kernels:
         actions: np.ndarray,
         choices: int,
         mode: int,
+        repeats: int,
         observations: np.ndarray,
         rewards: np.ndarray,
         ended: np.ndarray,
@@ -94,18 +105,23 @@ def kernels_of(dynamics: Dynamics) -> Kernels:
         final_times: np.ndarray,
     ) -> int:
         # All are checked before any is used, so that a refused step changes nothing.
-        for index in range(len(states)):
-            if not states[index].done and not _admit(actions[index], choices):
-                return index
+        if choices or not _cut_all(actions):
+            for index in range(len(states)):
+                if not states[index].done and not _admit(actions[index], choices):
+                    return index
         for index in range(len(states)):
             state = states[index]
+            rewards[index], ended[index] = 0.0, False
             if state.done:
-                rewards[index], ended[index] = 0.0, False
                 restart = mode == RESET_NEXT_STEP
             else:
-                state.reward = advance(market, state, actions[index])
-                state.step += 1
-                rewards[index], ended[index] = state.reward, state.done
+                for _ in range(repeats):
+                    state.reward = advance(market, state, actions[index])
+                    state.step += 1
+                    rewards[index] += state.reward
+                    if state.done:
+                        ended[index] = True
+                        break
                 restart = state.done and mode == RESET_SAME_STEP
                 if restart:
                     observe(market, state, final_observations[index])

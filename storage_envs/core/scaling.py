@@ -8,12 +8,12 @@ SQUASH_LIMIT = 8.0
 
 
 @inlined
-def squash(standardised: float) -> float:
-    """Close to the identity near 0, and within `SQUASH_LIMIT` everywhere."""
-    return SQUASH_LIMIT * standardised / (SQUASH_LIMIT + abs(standardised))
+def squash(offset: float, spread: float) -> float:
+    """Close to `offset / spread` near 0, and within `SQUASH_LIMIT` everywhere."""
+    return SQUASH_LIMIT * offset / (SQUASH_LIMIT * spread + abs(offset))
 
 
 def unsquash(observed: np.ndarray) -> np.ndarray:
-    """The inverse of `squash`, finite even at the limit."""
+    """The `offset / spread` that `squash` was given, finite even at the limit."""
     observed = np.asarray(observed, np.float64)
     return SQUASH_LIMIT * observed / np.maximum(SQUASH_LIMIT - np.abs(observed), 1e-7)

@@ -78,12 +78,13 @@ class Simulator:
         self.started = True
         return observations
 
-    def step(self, actions: Any, mode: int) -> Outcome:
+    def step(self, actions: Any, mode: int, repeats: int = 1) -> Outcome:
+        """Take each action `repeats` times, or until its episode ends, and sum the rewards."""
         self.require_start()
         given = self.as_numbers(actions, (self.size, *self.action_shape))
         self._actions[...] = given.reshape(self._actions.shape)
         outcome = self._blank_outcome()
-        refused = self._step_many(*self._step_arguments(mode, outcome))
+        refused = self._step_many(*self._step_arguments(mode, repeats, outcome))
         if refused != ALL_LEGAL:
             self.refuse_action(given[refused], f"the action of environment {refused}")
         return outcome
@@ -108,8 +109,8 @@ class Simulator:
         size, observations = self.size, np.empty_like(self.final_observations)
         return Outcome(observations, np.empty(size), np.empty(size, bool), np.empty(size))
 
-    def _step_arguments(self, mode: int, outcome: Outcome) -> tuple[Any, ...]:
-        given = (self.market, self.states, self._actions, self.choices, mode)
+    def _step_arguments(self, mode: int, repeats: int, outcome: Outcome) -> tuple[Any, ...]:
+        given = (self.market, self.states, self._actions, self.choices, mode, repeats)
         return (*given, *outcome, self.final_observations, self.final_times)
 
     @functools.cached_property
@@ -123,7 +124,7 @@ class Simulator:
 
     @functools.cached_property
     def _step_many(self) -> Compiled:
-        arguments = self._step_arguments(0, self._blank_outcome())
+        arguments = self._step_arguments(0, 1, self._blank_outcome())
         return entry_point(kernels_of(self.model.dynamics).step_many, *arguments)
 
 

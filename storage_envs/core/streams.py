@@ -59,6 +59,12 @@ def open_stream(state: Any) -> None:
 
 
 @inlined
+def leap_from(state: Any, position: np.uint64) -> None:
+    """Go on far beyond an earlier `state.stream`, so that the draws made since shift no others."""
+    state.stream = position + _STRIDE * np.uint64(2**16)
+
+
+@inlined
 def _bits(state: Any) -> np.uint64:
     state.stream += _STRIDE
     return _scramble(state.stream)

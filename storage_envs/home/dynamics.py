@@ -8,7 +8,7 @@ import numpy as np
 from storage_envs.core.compiling import inlined
 from storage_envs.core.model import Dynamics, state_type
 from storage_envs.core.scaling import squash
-from storage_envs.core.streams import normal, uniform
+from storage_envs.core.streams import leap_from, normal, uniform
 from storage_envs.home.settlement import (
     Battery,
     lost_load,
@@ -83,6 +83,11 @@ def decision_of(
 
 
 @inlined
+def _hour_of_day(hour: int) -> np.uint64:
+    return np.uint64(hour) % np.uint64(24)  # a signed remainder is slower
+
+
+@inlined
 def _recorded(market: Market, state: Any, hour: int, series: int, drawn: float) -> float:
     if state.window < 0:
         return drawn
@@ -91,30 +96,36 @@ def _recorded(market: Market, state: Any, hour: int, series: int, drawn: float) 
 
 
 @inlined
-def _lognormal(market: Market, state: Any, hour: int, series: int, shock: float) -> float:
-    median, deviation = (
-        market.hourly[hour % 24, 2 * series],
-        market.hourly[hour % 24, 2 * series + 1],
-    )
-    return _recorded(market, state, hour, series, median * math.exp(deviation * shock))
+def _lognormal(market: Market, state: Any, hour: int, series: int) -> float:
+    row = market.hourly[_hour_of_day(hour)]
+    median, deviation = row[2 * series], row[2 * series + 1]
+    return _recorded(market, state, hour, series, median * math.exp(deviation * normal(state)))
 
 
 @inlined
-def _ratio(market: Market, state: Any, series: int, drawn: float) -> float:
-    return _recorded(market, state, state.step, series, min(max(drawn, 0.0), 1.0))
+def _ratio(market: Market, state: Any, series: int, mean: float, deviation: float) -> float:
+    drawn = min(max(mean + deviation * normal(state), 0.0), 1.0)
+    return _recorded(market, state, state.step, series, drawn)
 
 
 @inlined
 def _open_hour(market: Market, state: Any, hour: int) -> None:
-    # Every preset makes every draw, so that under one seed they all meet the same week.
-    price, regulation_price, demand = normal(state), normal(state), normal(state)
-    state.price = _lognormal(market, state, hour, ENERGY_SERIES, price)
-    state.load = _lognormal(market, state, hour, DEMAND_SERIES, demand)
-    state.load += market.hourly[hour % 24, EV_LOAD]
+    state.price = _lognormal(market, state, hour, ENERGY_SERIES)
+    state.load = _lognormal(market, state, hour, DEMAND_SERIES)
+    state.load += market.hourly[_hour_of_day(hour), EV_LOAD]
+    position = state.stream
     if market.regulation:
-        state.regulation_price = _lognormal(
-            market, state, hour, REGULATION_SERIES, regulation_price
-        )
+        state.regulation_price = _lognormal(market, state, hour, REGULATION_SERIES)
+    leap_from(state, position)  # so that under one seed every preset meets the same week
+
+
+@inlined
+def _draw_calls(market: Market, state: Any) -> None:
+    position = state.stream
+    if market.regulation:
+        state.up_ratio = _ratio(market, state, UP_SERIES, market.up_mean, market.up_std)
+        state.down_ratio = _ratio(market, state, DOWN_SERIES, market.down_mean, market.down_std)
+    leap_from(state, position)
 
 
 @inlined
@@ -130,12 +141,7 @@ def advance(market: Market, state: Any, action: np.ndarray) -> float:
     battery = market.battery
     net, regulation = decision_of(market, state.stock, state.load, state.outage, action)
     state.net, state.regulation = net, regulation
-    state.up_ratio = _ratio(
-        market, state, UP_SERIES, market.up_mean + market.up_std * normal(state)
-    )
-    state.down_ratio = _ratio(
-        market, state, DOWN_SERIES, market.down_mean + market.down_std * normal(state)
-    )
+    _draw_calls(market, state)
     up, down = state.up_ratio * regulation, state.down_ratio * regulation
     state.stock, state.unserved_up, state.unserved_down = settle(
         battery, state.stock, net, up, down
@@ -159,22 +165,20 @@ def advance(market: Market, state: Any, action: np.ndarray) -> float:
 
 @inlined
 def observe(market: Market, state: Any, out: np.ndarray) -> None:
-    battery, hour = market.battery, int(state.time) % 24
+    battery, row = market.battery, market.hourly[_hour_of_day(int(state.time))]
     out[STOCK] = state.stock / battery.usable
     out[TIME] = state.time / market.hours
     out[LAST_DAY] = max(1 - (market.hours - state.time) / 24, 0.0)
-    out[SINE] = market.hourly[hour, CLOCK_SINE]
-    out[COSINE] = market.hourly[hour, CLOCK_COSINE]
-    out[PRICE] = squash((state.price - market.price_centre) / market.price_spread)
-    out[LOAD] = squash((state.load - market.load_centre) / market.load_spread)
+    out[SINE], out[COSINE] = row[CLOCK_SINE], row[CLOCK_COSINE]
+    out[PRICE] = squash(state.price - market.price_centre, market.price_spread)
+    out[LOAD] = squash(state.load - market.load_centre, market.load_spread)
     # The first action that would just serve the load beyond the circuit.
-    out[OVERLOAD] = math.sqrt(
-        min(max(state.load - battery.circuit_limit, 0.0) / battery.power, 1.0)
-    )
+    excess = state.load - battery.circuit_limit
+    out[OVERLOAD] = math.sqrt(min(excess / battery.power, 1.0)) if excess > 0 else 0.0
     out[OUTAGE] = state.outage
     if market.regulation:
         premium = state.regulation_price - market.regulation_centre
-        out[REGULATION_PRICE] = squash(premium / market.regulation_spread)
+        out[REGULATION_PRICE] = squash(premium, market.regulation_spread)
         out[LAST_UP], out[LAST_DOWN] = state.up_ratio, state.down_ratio
 
 

@@ -71,18 +71,12 @@ def _slice_at(market: Market, time: float, slices: int) -> int:
 def _draw_base_arrival(market: Market, state: Any) -> None:
     """Arrivals are uniform on the scale of the integrated rate; map the next one back to hours."""
     edges = market.expected_by
-    left = edges[len(edges) - 1] - state.passed
-    if market.arrivals != NOTICE:
-        gap = exponential(state)
-    elif state.to_come > 0:  # the first of that many uniform points
-        gap = min(-math.expm1(-exponential(state) / state.to_come), 1 - 1e-12) * left
-        state.to_come -= 1
-    else:
-        gap = math.inf
-    if gap >= left:
+    passed = state.passed + exponential(state)
+    if passed >= edges[len(edges) - 1]:
         state.next_base = math.inf
         return
-    state.passed += gap
+    state.passed = passed
+    state.to_come -= market.arrivals == NOTICE
     index = state.rate_slice
     while index < len(edges) - 2 and edges[index + 1] < state.passed:
         index += 1
@@ -127,11 +121,12 @@ def begin(market: Market, state: Any) -> None:
     state.energy, state.discharge_reward = market.capacity, 0.0
     state.passed, state.rate_slice, state.to_come, state.excess = 0.0, 0, 0, 0.0
     state.next_base, state.permitted = 0.0, True
-    if market.arrivals == NOTICE:
-        left = market.expected_by[len(market.expected_by) - 1] - exponential(state)
-        while left > 0:
+    if market.arrivals == NOTICE:  # count the day's arrivals, then rewind to draw them again
+        start, passed = state.stream, exponential(state)
+        while passed < market.expected_by[len(market.expected_by) - 1]:
             state.to_come += 1
-            left -= exponential(state)
+            passed += exponential(state)
+        state.stream = start
     _wait_for_permission(market, state)
 
 
@@ -177,11 +172,11 @@ def _still_expected(market: Market, state: Any) -> float:
 def observe(market: Market, state: Any, out: np.ndarray) -> None:
     out[ENERGY] = state.energy / market.capacity
     out[TIME] = state.time / market.horizon
-    out[PRICE] = squash((state.price - market.price_centre) / market.price_spread)
+    out[PRICE] = squash(state.price - market.price_centre, market.price_spread)
     out[EVEN_SHARE] = 1 / (1 + _still_expected(market, state))
     out[PERMITTED] = state.permitted
     if market.arrivals != POISSON:
-        out[OUTLOOK] = squash((state.to_come + state.excess) / market.outlook_scale)
+        out[OUTLOOK] = squash(state.to_come + state.excess, market.outlook_scale)
 
 
 DYNAMICS = Dynamics(STATE, begin, advance, observe)

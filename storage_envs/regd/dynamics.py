@@ -16,6 +16,7 @@ from storage_envs.core.streams import uniform
 
 TICKS_A_MARK, TICKS_AN_HOUR, MARKS_AN_HOUR = 150, 1800, 12
 TICK_HOURS = 1 / TICKS_AN_HOUR
+GUIDE_PARTS = 256
 # Positions in the observation.
 ENERGY, SCORE, SIGNAL, PRICE, BASEPOINT, CREDIT, TIME, IN_HOUR, IN_INTERVAL = range(9)
 
@@ -40,6 +41,7 @@ class Market(NamedTuple):
     # Cumulated chances, from each level and then from the stationary law. Prices have one an hour.
     signal_chances: np.ndarray
     price_chances: np.ndarray
+    signal_guide: np.ndarray  # the lowest level that each row gives for each part of [0, 1)
     history: np.ndarray  # each mark's price, then each tick's signal if that is replayed
 
 
@@ -70,9 +72,7 @@ def nearest(levels: np.ndarray, value: float) -> int:
 
 @inlined
 def _draw_level(chances: np.ndarray, level: int, draw: float) -> int:
-    """Searches outward from the present level, which is nearly always the answer."""
-    while level > 0 and draw < chances[level - 1]:
-        level -= 1
+    """The level that a uniform draw falls on, searching upward from `level`."""
     while level < len(chances) - 1 and draw >= chances[level]:
         level += 1
     return level
@@ -85,9 +85,9 @@ def _draw_signal(market: Market, state: Any, row: int) -> None:
         state.signal = market.history[state.window, marks + state.tick]
         state.signal_level = nearest(market.signal_levels, state.signal)
     else:
-        state.signal_level = _draw_level(
-            market.signal_chances[row], state.signal_level, uniform(state)
-        )
+        draw = uniform(state)
+        lowest = market.signal_guide[row, int(draw * GUIDE_PARTS)]  # nearly always the answer
+        state.signal_level = _draw_level(market.signal_chances[row], lowest, draw)
         state.signal = market.signal_levels[state.signal_level]
 
 
@@ -103,9 +103,7 @@ def _draw_price(market: Market, state: Any, table: int, row: int) -> None:
         state.price = market.history[state.window, state.tick // TICKS_A_MARK]
         state.price_level = nearest(market.price_levels, state.price)
     else:
-        state.price_level = _draw_level(
-            market.price_chances[table, row], state.price_level, uniform(state)
-        )
+        state.price_level = _draw_level(market.price_chances[table, row], 0, uniform(state))
         state.price = market.price_levels[state.price_level]
 
 
@@ -144,12 +142,19 @@ def metered(market: Market, net: float) -> float:
 
 
 @inlined
+def followed_power(market: Market, energy: float, basepoint: float, signal: float) -> float:
+    """As near to `following` as the limits allow."""
+    lowest, highest = power_limits(market, energy)
+    return min(max(following(market, basepoint, signal), lowest), highest)
+
+
+@inlined
 def net_power(
     market: Market, energy: float, basepoint: float, signal: float, departure: float
 ) -> float:
     """The cube leaves room for fine control near the signal, and still reaches both limits."""
     lowest, highest = power_limits(market, energy)
-    followed = min(max(following(market, basepoint, signal), lowest), highest)
+    followed = followed_power(market, energy, basepoint, signal)
     return min(max(followed + 2 * market.power * departure**3, lowest), highest)
 
 
@@ -207,7 +212,7 @@ def advance_to_mark(market: Market, state: Any, action: np.ndarray) -> float:
     price, basepoint = state.price, market.basepoints[state.basepoint]
     clear_ledger(state)
     for _ in range(TICKS_A_MARK):
-        tick(market, state, net_power(market, state.energy, basepoint, state.signal, 0.0))
+        tick(market, state, followed_power(market, state.energy, basepoint, state.signal))
     return price * (state.sold - state.bought) + state.credit
 
 
@@ -216,10 +221,10 @@ def observe(market: Market, state: Any, out: np.ndarray) -> None:
     out[ENERGY] = state.energy / market.capacity
     out[SCORE] = state.score
     out[SIGNAL] = state.signal
-    out[PRICE] = squash((state.price - market.price_centre) / market.price_spread)
+    out[PRICE] = squash(state.price - market.price_centre, market.price_spread)
     out[BASEPOINT] = market.basepoints[state.basepoint] / market.basepoint_scale
     credit = market.credits[min(state.tick, market.ticks - 1) // TICKS_AN_HOUR]
-    out[CREDIT] = squash(credit / (market.regulation_capacity * market.price_spread))
+    out[CREDIT] = squash(credit, market.regulation_capacity * market.price_spread)
     out[TIME] = state.tick / market.ticks
     out[IN_HOUR] = state.tick % TICKS_AN_HOUR / TICKS_AN_HOUR
     out[IN_INTERVAL] = state.tick % TICKS_A_MARK / TICKS_A_MARK

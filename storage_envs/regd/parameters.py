@@ -28,6 +28,7 @@ from storage_envs.core.scaling import SQUASH_LIMIT
 from storage_envs.regd.dynamics import (
     EACH_MARK,
     EACH_TICK,
+    GUIDE_PARTS,
     MARKS_AN_HOUR,
     TICK_HOURS,
     TICKS_A_MARK,
@@ -161,6 +162,8 @@ class RegDModel(Model):
 
         prices, law = np.array(self.price_levels), self.price_chain[1]
         centre = float(law @ prices)
+        signal_chances, parts = cumulated(*self.signal_chain)[0], np.arange(GUIDE_PARTS)
+        guide = [row[:-1].searchsorted(parts / GUIDE_PARTS, "right") for row in signal_chances]
         return Market(
             capacity=self.capacity,
             power=self.power,
@@ -180,8 +183,9 @@ class RegDModel(Model):
             basepoints=np.array(self.basepoints),
             signal_levels=np.array(self.signal_levels),
             price_levels=prices,
-            signal_chances=cumulated(*self.signal_chain)[0],
+            signal_chances=signal_chances,
             price_chances=cumulated(*self.price_chain),
+            signal_guide=np.array(guide, np.int32),
             history=history,
         )
 

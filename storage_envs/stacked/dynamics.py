@@ -234,13 +234,11 @@ def observe(market: Market, state: Any, out: np.ndarray) -> None:
     out[STORED] = state.stored / market.capacity
     out[COMMITTED] = state.committed / market.capacity
     out[FREE] = (market.capacity - state.stored - state.committed) / market.capacity
-    out[SEEN_ENERGY_PRICE] = squash(
-        (state.energy_price - market.energy_centre) / market.energy_spread
-    )
+    out[SEEN_ENERGY_PRICE] = squash(state.energy_price - market.energy_centre, market.energy_spread)
     out[SEEN_REGULATION_PRICE] = squash(
-        (state.regulation_price - market.regulation_centre) / market.regulation_spread
+        state.regulation_price - market.regulation_centre, market.regulation_spread
     )
-    out[SEEN_PREMIUM] = squash((state.energy_price - known[PRICE_AHEAD]) / market.energy_spread)
+    out[SEEN_PREMIUM] = squash(state.energy_price - known[PRICE_AHEAD], market.energy_spread)
     out[SEEN_SINE], out[SEEN_COSINE] = known[SINE], known[COSINE]
     regulation_state = state.background // market.energy_states
     out[ENERGY_STATE] = state.background / market.energy_states - regulation_state
