@@ -11,7 +11,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecNormalize
 
-from agents.vec_env import make_vec_env
+from agents.training_env import TrainingVecEnv
 from storage_envs.core.parameters import COUNT, FLAG, POSITIVE, Number, OneOf, refuse_unknown
 from storage_envs.core.scenario import Scenario
 
@@ -19,6 +19,8 @@ from storage_envs.core.scenario import Scenario
 _OWN_SETTINGS: dict[str, Any] = {
     "steps": COUNT,
     "num_envs": COUNT,
+    "stagger": FLAG,
+    "action_repeat": COUNT,
     "net_arch": lambda name, widths: [COUNT(name, width) for width in np.atleast_1d(widths)],
     "activation": OneOf(("Tanh", "ReLU", "SiLU")),
     "learning_rate": POSITIVE,
@@ -84,7 +86,12 @@ def build(scenario: Scenario, name: str, settings: dict[str, Any], seed: int) ->
     passed = {"device": "cpu"} | {key: settings[key] for key in settings if key not in own}
     model = scenario.model.create(scenario.model.parameters | own.get("training_parameters", {}))
     env = VecNormalize(
-        make_vec_env(Scenario(model, scenario.windows), own["num_envs"]),
+        TrainingVecEnv(
+            Scenario(model, scenario.windows),
+            own["num_envs"],
+            stagger=own.get("stagger", False),
+            action_repeat=own.get("action_repeat", 1),
+        ),
         norm_obs=own["normalise_observations"],
         norm_reward=own["normalise_rewards"],
         clip_reward=np.inf,  # a clipped reward is another objective
@@ -94,6 +101,8 @@ def build(scenario: Scenario, name: str, settings: dict[str, Any], seed: int) ->
     network = {"net_arch": own["net_arch"], "activation_fn": getattr(torch.nn, own["activation"])}
     if "log_std_init" in own:
         network["log_std_init"] = own["log_std_init"]
+    # The fused Adam is quicker. Giving any option drops PPO's own epsilon, so that is restated.
+    network["optimizer_kwargs"] = {"fused": True} | ({"eps": 1e-5} if name == "ppo" else {})
     network |= passed.pop("policy_kwargs", None) or {}
     rate = own["learning_rate"]
     schedule = (lambda left: rate * max(left, 0.0)) if own["anneal"] else rate

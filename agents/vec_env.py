@@ -16,6 +16,8 @@ from storage_envs.core.simulator import BATCH_SIZE, Simulator
 class StorageVecEnv(VecEnv):
     """Reports finished episodes in `info["episode"]`, so it needs no `VecMonitor`."""
 
+    _action_repeat = 1
+
     def __init__(self, scenario: Scenario, num_envs: int, render_mode: str | None) -> None:
         self.scenario, self.model = scenario, scenario.model
         self.render_mode = RENDER_MODE("render_mode", render_mode)
@@ -42,7 +44,9 @@ class StorageVecEnv(VecEnv):
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         simulator = self._simulator
-        observations, rewards, ended, times = simulator.step(self._actions, RESET_SAME_STEP)
+        observations, rewards, ended, times = simulator.step(
+            self._actions, RESET_SAME_STEP, self._action_repeat
+        )
         self._returns += rewards
         self._lengths += 1
         infos = [{"time": now, "TimeLimit.truncated": False} for now in times.tolist()]

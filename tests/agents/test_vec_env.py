@@ -1,10 +1,13 @@
 import gymnasium as gym
 import numpy as np
+import pytest
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
+from agents.training_env import TrainingVecEnv
 from agents.vec_env import make_vec_env
+from storage_envs.core.scenario import scenario_of
 from storage_envs.registry import full_id
 from tests.support import every_environment, make, random_actions, steps_for_episodes
 
@@ -35,3 +38,28 @@ def test_equals_single_environments_behind_the_generic_adapter(name):
             np.testing.assert_equal(info, expected_info)
     assert finished >= 2
     assert ours.reset_infos == theirs.reset_infos
+
+
+def test_staggered_copies_start_where_idling_would_take_them():
+    env = make("HomeBattery")
+    staggered = TrainingVecEnv(scenario_of(env), 4, stagger=True, action_repeat=1)
+    staggered.seed(3)
+    for copy, start in enumerate(staggered.reset()):
+        observation, _ = env.reset(seed=3 + copy)
+        for _ in range(6 * copy):
+            observation = env.step([0, -1])[0]
+        np.testing.assert_array_equal(start, observation)
+
+
+def test_a_repeated_action_earns_the_sum_of_its_steps_and_stops_at_the_end():
+    env = make("Arbitrage", steps=5)
+    repeating = TrainingVecEnv(scenario_of(env), 1, stagger=False, action_repeat=3)
+    repeating.seed(0)
+    repeating.reset()
+    env.reset(seed=0)
+    for action, steps in ((-0.25, 3), (0.25, 2)):
+        earned = sum(env.step([action])[1] for _ in range(steps))
+        observations, rewards, ended, _ = repeating.step(np.array([[action]]))
+        assert rewards[0] == pytest.approx(earned)
+        assert ended[0] == (steps == 2)
+    np.testing.assert_array_equal(observations[0], env.reset()[0])
