@@ -168,6 +168,19 @@ def standard_error(samples: np.ndarray, rare_swing: float = 0.0) -> float:
     return math.sqrt(samples.var(ddof=1) / len(samples) + (rare_swing / len(samples)) ** 2)
 
 
+def _interval(mean: float, error: float, samples: np.ndarray) -> tuple[float, float]:
+    """Student's 95% interval, lengthened on the side of the samples' long tail.
+
+    Regret is lopsided: a sample short of bad episodes has both a high mean and a low variance. The
+    correction is from Johnson, "Modified t Tests and Confidence Intervals for Asymmetrical
+    Populations".
+    """
+    quantile, variance = float(special.stdtrit(len(samples) - 1, 0.975)), samples.var()
+    lean = np.mean((samples - samples.mean()) ** 3) / variance if variance > 0 else 0.0
+    shift = float(lean) * (2 * quantile**2 + 1) / (6 * len(samples))
+    return mean - quantile * error + min(shift, 0.0), mean + quantile * error + max(shift, 0.0)
+
+
 def _summarise(
     tally: _Tally, idle: np.ndarray, solution: Solution, player: Any, seeds: range
 ) -> Score:
@@ -178,10 +191,12 @@ def _summarise(
     if span > solution.error + rounding:
         share = (mean - float(idle.mean())) / span
         # The delta method, as the idle value may be an estimate from the same episodes.
-        sampling = standard_error(reduced - (1 - share) * idle, reduced_swing)
+        samples = reduced - (1 - share) * idle
+        sampling = standard_error(samples, reduced_swing)
         share_error = math.hypot(sampling, share * solution.error) / span
+        interval = _interval(share, share_error, samples / span)
     else:
-        share = share_error = math.nan
+        share, share_error, interval = math.nan, math.nan, (math.nan, math.nan)
         message = (
             "the score is undefined, as doing nothing is optimal here: compare returns instead"
         )
@@ -195,12 +210,11 @@ def _summarise(
             f"{mean:.6g}, differ by more than their errors: the environment and the solver disagree"
         )
         warnings.warn(message, ScoreWarning, stacklevel=4)
-    margin = float(special.stdtrit(episodes - 1, 0.975)) * share_error
     by_event = (tally.by_event / episodes).tolist()
     return Score(
         score=share,
         score_error=share_error,
-        interval=(share - margin, share + margin),
+        interval=interval,
         mean_return=mean,
         standard_error=standard_error(reduced, reduced_swing),
         plain_return=float(tally.plain.mean()),

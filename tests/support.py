@@ -3,6 +3,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from hypothesis import strategies as st
 
 from storage_envs.registry import NAMES, full_id
 
@@ -34,6 +35,10 @@ SMALL = {
 }
 
 every_environment = pytest.mark.parametrize("name", NAMES)
+
+
+def hundredths(low, high):
+    return st.integers(round(100 * low), round(100 * high)).map(lambda number: number / 100)
 
 
 def make(name, **parameters):

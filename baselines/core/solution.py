@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
+from baselines.core.drawing import actions_in
 from baselines.core.episodes import Step
 from baselines.core.policy import Policy
 from storage_envs.core.model import Model
 from storage_envs.core.parameters import refuse
+from storage_envs.core.simulator import observations_of
 
 Arrays = dict[str, Any]
 
@@ -75,6 +77,11 @@ class Solution(Policy):
         """How far an event too rare for a sample to show would move one episode's plain return,
         and its variance-reduced return. Scoring widens the standard errors by one such episode."""
         return 0.0, 0.0
+
+    def _regrets_of(self, policy: Any, states: np.ndarray) -> np.ndarray:
+        """What a policy would give up in each of some states."""
+        actions = actions_in(policy, self.model, states)
+        return self.regret(observations_of(self.model, states), actions)
 
 
 class Solver(NamedTuple):

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from baselines.core.drawing import actions_in
 from baselines.core.episodes import Step
 from baselines.core.solution import Arrays, Solution
 from baselines.home.decisions import choose
@@ -14,7 +13,6 @@ from baselines.home.luck import OpeningValues, luck_of_calls
 from baselines.home.optimum import calls_of, idle_value
 from baselines.home.outlook import Calls, Outlook
 from baselines.home.situations import situations_of, typical_states
-from storage_envs.core.simulator import observations_of
 from storage_envs.home.parameters import HomeModel
 
 _HOURS_KEPT = 168
@@ -59,8 +57,7 @@ class HomeSolution(Solution):
             answers[:, now] = choose(
                 self._market, self._outlook(hour), situations[now], actions[now]
             ).T
-        # Inside a cell of the grid the action can beat all those listed. It is then the best known.
-        answers[2] = np.maximum(answers[2], 0) * self.model.discount**hours
+        answers[2] *= self.model.discount**hours
         return answers
 
     def _act(self, observations: np.ndarray) -> np.ndarray:
@@ -98,18 +95,13 @@ class HomeSolution(Solution):
             outages = states.copy()
             outages["outage"] = True
             length = 1 / max(model.recovery_probability, 1 / model.hours)
-            swings.append(
-                (length * states["load"].mean(), length * self._mean_regret(policy, outages))
-            )
+            regret = self._regrets_of(policy, outages).mean()
+            swings.append((length * states["load"].max(), length * regret))
         limit, margin = model.circuit_limit, 0.01 * model.circuit_limit
         excesses = sum(hour.load.excess(np.array([limit, limit + margin])) for hour in self._day)
         if model.moments("demand")[1].any() and (fall := -np.diff(excesses)[0]) > 1e-9 * margin:
             surge = margin * np.max(excesses) / fall  # the mean overload, when there is one
             states["load"] = limit + surge
-            swings.append((surge, self._mean_regret(policy, states)))
+            swings.append((surge, self._regrets_of(policy, states).mean()))
         lost, regret = np.max(swings, axis=0)
         return float(model.lost_load_cost * lost), float(regret)
-
-    def _mean_regret(self, policy: Any, states: np.ndarray) -> float:
-        actions = actions_in(policy, self.model, states)
-        return float(self.regret(observations_of(self.model, states), actions).mean())

@@ -5,6 +5,9 @@ such function W, the value at a permission taken as W - (dW/dt) / hazard has W a
 exactly, so the luck built on it is unbiased however coarse the table is.
 """
 
+import math
+from typing import Any
+
 import numpy as np
 
 from baselines.core.episodes import Step
@@ -93,6 +96,12 @@ class PermissionSolution(Solution):
     def _idle_value(self) -> float:
         market = self._market
         return utility_of(market.utility, market.exponent, market.terminal_price * market.capacity)
+
+    def _rare_swings(self, policy: Any) -> tuple[float, float]:
+        """Where few episodes hold a permission, all the gain over doing nothing lies in those."""
+        chance = -math.expm1(-self._market.expected_by[-1])
+        swing = (self.value - self._idle_value()) / chance if 0 < chance < 0.25 else 0.0
+        return swing, swing
 
     def _on_arrival(self, states: np.ndarray) -> np.ndarray:
         """The value of the states that waiting led to, each a permission or the horizon."""

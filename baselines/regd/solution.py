@@ -1,6 +1,7 @@
 """The optimal policy, regret and luck, from the values at the five-minute marks."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from storage_envs.core.scaling import unsquash
 from storage_envs.regd.dynamics import (
     BASEPOINT,
     ENERGY,
+    MARKS_AN_HOUR,
     PRICE,
     SCORE,
     SIGNAL,
@@ -89,6 +91,24 @@ class RegDSolution(Solution):
 
     def _opening_luck(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
         return self._opening[states["price_level"], states["signal_level"]]
+
+    def _rare_swings(self, policy: Any) -> tuple[float, float]:
+        """The most extreme price moves the plain return by the energy traded at it, and the reduced
+        one by the policy's regret then. That is found by asking what it would do, half full."""
+        market = self._problem.market
+        distances = np.abs(market.price_levels - market.price_centre)
+        level = distances.argmax()
+        leaving = 1 - self._problem.price_transitions[:, level, level].mean()
+        marks = 1 / max(leaving, TICKS_A_MARK / market.ticks)
+        at_stake = distances[level] * min(market.capacity, market.power * marks / MARKS_AN_HOUR)
+        states = np.zeros(2, STATE)
+        states["tick"], states["energy"], states["score"] = (0, 1), market.capacity / 2, 1.0
+        states["price"] = market.price_levels[level]
+        states["basepoint"] = np.abs(market.basepoints).argmin()
+        states["signal"] = market.signal_levels[np.abs(market.signal_levels).argmin()]
+        at_mark, between = self._regrets_of(policy, states)
+        regret = marks * (at_mark + between * (TICKS_A_MARK // self.model.inner_steps - 1))
+        return float(at_stake), float(min(regret, at_stake))
 
     def _assess(self, step: Step) -> tuple[np.ndarray, np.ndarray]:
         # A state holds its random stream, so the ticks inside a step can be played again.

@@ -4,13 +4,11 @@ import functools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from scipy import optimize
 
 import baselines
 from baselines.arbitrage.foresight import best_schedule
 from storage_envs.core.scenario import scenario_of
-from tests.storage_envs.arbitrage.strategies import markets
 
 WAVE = {"price_mean": 40 + 15 * np.sin(2 * np.pi * np.arange(24) / 24), "price_std": 10}
 LOSSY = {"charge_efficiency": 0.8, "discharge_efficiency": 0.8}
@@ -78,19 +76,6 @@ def test_levels_that_fit_no_lattice_have_an_honest_error():
     solution = baselines.solve("Arbitrage", **WAVE | {"price_std": 0}, **awkward)
     truth = baselines.perfect_foresight(solution.model, episodes=1)[0]
     assert abs(solution.value - truth) <= solution.error + 1e-7 < 1e-3 * truth
-
-
-@pytest.mark.filterwarnings("ignore:the score is undefined")
-@settings(max_examples=15)
-@given(markets())
-def test_the_optimal_policy_earns_the_value_in_any_market(env):
-    solution = baselines.solve(env)
-    results = baselines.compare(["optimal", "rolling_horizon", "random"], env, episodes=300)
-    slack = solution.error + 1e-5 * abs(solution.value) + 1e-6
-    assert abs(results["optimal"].regret) <= 4 * results["optimal"].standard_error + slack
-    assert all(each.regret >= -4 * each.standard_error - slack for each in results.values())
-    returns = baselines.rollout("optimal", env, episodes=5).groupby("seed")["reward"].sum()
-    assert (returns <= baselines.perfect_foresight(env, episodes=5) + 1e-5).all()
 
 
 def test_planning_on_expected_prices_is_optimal_when_they_are_certain():

@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
 from scipy import stats
 
 import baselines
 from baselines.home.distributions import Lognormal, Ratio
 from storage_envs.home.parameters import ArbitrageModel, BackupModel, HomeModel, RegulationModel
-from tests.storage_envs.home.models import CERTAIN, models
+from tests.storage_envs.home.strategies import CERTAIN
 
 WAVE = 0.04 + 0.015 * np.sin(2 * np.pi * np.arange(24) / 24)
 REFERENCE = CERTAIN | {"energy_price_mean": WAVE, "energy_price_std": 0.01}
@@ -72,15 +71,6 @@ def test_an_outage_that_the_sample_lacks_still_widens_the_error():
     assert (baselines.rollout("idle", model, episodes=10)["event"] != "outage").all()
     results = baselines.compare({"careless": careless, "optimal": solution}, model, episodes=10)
     assert results["careless"].standard_error > 0.1 > 10 * results["optimal"].standard_error
-
-
-@settings(max_examples=4, phases=[Phase.generate])  # each example is a solve: no shrinking
-@given(models(most_hours=3))
-def test_nothing_beats_foresight(model):
-    bound = baselines.perfect_foresight(model, episodes=20)
-    for name in baselines.policy_names(model):
-        returns = baselines.rollout(name, model, episodes=20).groupby("seed")["reward"].sum()
-        assert (returns <= bound + 1e-7).all()
 
 
 def test_regrets_add_up_to_what_a_policy_loses():

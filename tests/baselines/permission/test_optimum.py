@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import baselines
-from tests.storage_envs.permission.strategies import NAMES, markets
+from tests.storage_envs.permission.strategies import NAMES
 
 POISSON, NOTICE, HAWKES = NAMES
 CURVE = [22, 24, 26, 28, 31, 35, 40, 46, 55, 62, 54, 42, 36, 33, 29, 25]
@@ -122,21 +122,6 @@ def test_the_papers_euler_scheme_reads_high(rate, excess):
     accurate = baselines.solve(POISSON, prices=[40], rate=rate).value
     assert euler.value / accurate - 1 == pytest.approx(excess, abs=5e-4)
     assert euler.error >= euler.value - accurate
-
-
-@pytest.mark.filterwarnings("ignore:the score is undefined")
-@settings(max_examples=15)
-@given(markets())
-def test_the_optimal_policy_earns_the_value_in_any_market(env):
-    solution = baselines.solve(env)
-    results = baselines.compare(["optimal", "even_split", "random"], env, episodes=600)
-    slack = solution.error + 1e-4 * abs(solution.value) + 1e-9
-    assert abs(results["optimal"].regret) <= 4 * results["optimal"].standard_error + slack
-    for result in results.values():
-        assert result.regret >= -4 * result.standard_error - slack
-        assert min(result.regret_by_hour.values()) >= -slack
-    returns = baselines.rollout("optimal", env, episodes=20).groupby("seed")["reward"].sum()
-    assert (returns <= baselines.perfect_foresight(env, episodes=20) + 1e-9).all()
 
 
 @settings(max_examples=8)

@@ -3,7 +3,7 @@
 import gymnasium as gym
 from hypothesis import strategies as st
 
-from tests.storage_envs.permission.strategies import hundredths
+from tests.support import hundredths
 
 
 @st.composite

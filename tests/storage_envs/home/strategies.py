@@ -1,8 +1,7 @@
-"""Home models for tests."""
+"""Random valid home batteries, and one with nothing left to chance."""
 
+import gymnasium as gym
 from hypothesis import strategies as st
-
-from storage_envs.home.parameters import HomeModel
 
 CERTAIN = {
     "energy_price_mean": 0.04,
@@ -18,9 +17,10 @@ CERTAIN = {
 }
 
 
-def models(most_hours=30):
+def markets(most_hours=3):
     return st.builds(
-        HomeModel,
+        gym.make,
+        st.just("storage_envs/HomeBattery-v0"),
         capacity=st.floats(4, 15),
         min_energy=st.floats(0, 3),
         power=st.floats(3, 12),

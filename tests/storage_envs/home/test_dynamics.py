@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import baselines
 from storage_envs.home.parameters import ArbitrageModel, HomeModel
-from tests.storage_envs.home.models import CERTAIN, models
+from tests.storage_envs.home.strategies import CERTAIN, markets
 
 
 def hours_of(decisions, **parameters):
@@ -49,8 +49,9 @@ def test_regulation_is_cut_first_then_charging_then_load(load, charged, regulati
     )
 
 
-@given(models())
-def test_energy_and_money_balance_as_in_the_paper(model):
+@given(markets(most_hours=30))
+def test_energy_and_money_balance_as_in_the_paper(env):
+    model = env.unwrapped.model
     t = baselines.rollout("random", model, episodes=8)
     up, tiny = t["event"] != "outage", 1e-9
     charging, discharging = model.charge_efficiency, model.discharge_efficiency

@@ -3,11 +3,9 @@
 import gymnasium as gym
 from hypothesis import strategies as st
 
+from tests.support import hundredths
+
 NAMES = ("RandomPermission", "RandomPermissionNotice", "RandomPermissionHawkes")
-
-
-def hundredths(low, high):
-    return st.integers(round(100 * low), round(100 * high)).map(lambda number: number / 100)
 
 
 @st.composite

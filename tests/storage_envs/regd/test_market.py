@@ -12,7 +12,7 @@ from storage_envs.data import read_series
 from storage_envs.regd import fit_neutrality_times, generate_signals
 from storage_envs.regd.calibration import signal_figures
 from storage_envs.regd.controller import fit_two_phases
-from tests.storage_envs.permission.strategies import hundredths
+from tests.support import hundredths
 
 REGD, BASEPOINT = "storage_envs/RegD-v0", "storage_envs/RegDBasepoint-v0"
 with_gaps = pytest.mark.filterwarnings("ignore::storage_envs.data.DataWarning")

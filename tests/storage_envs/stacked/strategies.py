@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 from hypothesis import strategies as st
 
-from tests.storage_envs.permission.strategies import hundredths
+from tests.support import hundredths
 
 NAMES = ("RegulationRental", "RegulationMidCharge", "RegulationScheduled")
 

@@ -1,0 +1,54 @@
+"""The intervals of scores cover the truth as often as they claim, in every market."""
+
+import copy
+
+import numpy as np
+import pytest
+
+import baselines
+from baselines import scoring
+from baselines.core.episodes import play
+from storage_envs.core.scenario import scenario_of
+from tests.support import make
+
+SAMPLES = 400
+
+
+def coverage(name, policy, episodes, monkeypatch):
+    """One long run is cut into samples. Its score, 20 times as precise, stands for the truth."""
+    env = make(name)
+    solution, seeds = baselines.solve(env), range(SAMPLES * episodes)
+    player, tallies = baselines.policy(policy, env), []
+    for each in (player, baselines.policy("idle", env)):
+        tallies.append(scoring._Tally(solution, len(seeds)))
+        for step in play(each, scenario_of(env), seeds):
+            tallies[-1].add(step)
+    swings = solution._rare_swings(player)
+    monkeypatch.setattr(solution, "_rare_swings", lambda _: swings)  # the same for every sample
+    whole, exact_idle = tallies[0], solution._idle_value()
+    idle = tallies[1].reduced if exact_idle is None else np.full(len(seeds), exact_idle)
+    truth = scoring._summarise(whole, idle, solution, player, seeds).score
+    covered = []
+    for start in seeds[::episodes]:
+        sample, part = copy.copy(whole), slice(start, start + episodes)
+        sample.plain, sample.luck = whole.plain[part], whole.luck[part]
+        low, high = scoring._summarise(sample, idle[part], solution, player, seeds[part]).interval
+        covered.append(low <= truth <= high)
+    return np.mean(covered)
+
+
+@pytest.mark.parametrize(
+    ("name", "policy"),
+    [
+        ("RandomPermissionHawkes", "even_split"),
+        ("RegulationRental", "accept_all"),
+        ("ArbitrageMarkov", "rolling_horizon"),
+        ("HomeBattery", "timer"),
+    ],
+)
+def test_95_in_100_cover(name, policy, monkeypatch):
+    assert coverage(name, policy, 60, monkeypatch) == pytest.approx(0.95, abs=0.025)
+
+
+def test_samples_too_small_to_hold_a_price_spike_still_cover(monkeypatch):
+    assert coverage("RegDBasepoint", "recentre", 15, monkeypatch) >= 0.925

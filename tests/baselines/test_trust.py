@@ -1,0 +1,102 @@
+"""The optimum holds in random valid markets, and at the edges of their parameters."""
+
+import importlib
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+import baselines
+from baselines.core.episodes import play
+from storage_envs.core.scenario import scenario_of
+from storage_envs.registry import MARKETS
+from tests.support import make
+
+pytestmark = pytest.mark.filterwarnings("ignore:the score is undefined")
+
+EXAMPLES = {"permission": 15, "stacked": 10, "arbitrage": 15, "home": 4, "regd": 4}
+_NO_SPREAD = dict.fromkeys(["energy_price_std", "regulation_price_std", "demand_std"], 0)
+_NO_RATES = ["charge_permission_rate", "discharge_permission_rate", "request_rate"]
+_ONE_SIGNAL = {"signal_levels": [0], "signal_transitions": [[1]]}
+EDGES = {
+    "permission": {
+        "zero rates": {"rate": 0},
+        "one step": {"horizon": 0.001},
+        "negative prices": {"prices": [-20, 30, -5], "utility": "linear"},
+        "zero prices": {"prices": 0},
+    },
+    "stacked": {
+        "zero rates": dict.fromkeys(_NO_RATES, 0),
+        "zero deviations": {"energy_prices": [30], "energy_generator": [[0]]},
+        "one step": {"episode_hours": 0.001},
+        "negative prices": {"energy_prices": [-25, -70]},
+    },
+    "arbitrage": {
+        "zero deviations": {"price_std": 0},
+        "one step": {"steps": 1, "initial_energy": 1},
+        "negative prices": {"price_mean": -20, "steps": 6, "charge_efficiency": 0.8},
+        "zero prices": {"price_mean": 0, "price_std": 0},
+    },
+    "home": {
+        "zero deviations": _NO_SPREAD | {"up_ratio_std": 0, "down_ratio_std": 0, "hours": 3},
+        "one step": {"hours": 1},
+        "zero rates": {
+            "hours": 16,
+            "recovery_probability": 0,
+            "outage_probability": 0,
+            "demand_mean": 0,
+        },
+        "zero prices": {"hours": 2, "energy_price_mean": 0, "regulation_price_mean": 0},
+    },
+    "regd": {
+        "zero deviations": _ONE_SIGNAL | {"price_levels": [0], "price_transitions": [[1]]},
+        "negative prices": _ONE_SIGNAL
+        | {"price_levels": [-40, -5], "price_transitions": [[0.5, 0.5]] * 2, "regulation_price": 0},
+    },
+}
+
+
+def check_the_optimum(env):
+    """Also fails on the warning that the plain and the variance-reduced returns disagree."""
+    scenario, solution = scenario_of(env), baselines.solve(env)
+    episodes = 300 if scenario.model.name != "RegD" else 30
+    results = baselines.compare(None, env, episodes)
+    slack = solution.error + 1e-5 * abs(solution.value) + 1e-6  # observations are float32
+    assert abs(results["optimal"].regret) <= 4 * results["optimal"].standard_error + slack
+    bounds = baselines.perfect_foresight(env, episodes=4)
+    for name, result in results.items():
+        assert result.regret >= -4 * result.standard_error - slack, name
+        table = baselines.rollout(name, env, episodes=4)
+        assert (table.groupby("seed")["reward"].sum() <= bounds + 1e-7 * abs(bounds) + 1e-6).all()
+    space = env.observation_space
+    for step in play(baselines.policy("random", env), scenario, range(30)):
+        seen = step.next_observations
+        assert ((seen >= space.low) & (seen <= space.high)).all()
+        assert np.isfinite(step.after["reward"]).all()
+        assert solution.regret(step.observations, step.actions).min() >= -slack
+
+
+@pytest.mark.parametrize("market", MARKETS)
+def test_in_random_markets(market):
+    strategies = importlib.import_module(f"tests.storage_envs.{market}.strategies")
+
+    @settings(max_examples=EXAMPLES[market], phases=[Phase.generate])  # shrinking would solve again
+    @given(st.data())
+    def check(data):
+        check_the_optimum(data.draw(strategies.markets()))
+
+    check()
+
+
+@pytest.mark.parametrize(
+    ("name", "edge", "market"),
+    [
+        (name, edge, market)
+        for market in MARKETS
+        for name in MARKETS[market]
+        for edge in EDGES[market]
+    ],
+)
+def test_at_the_edges(name, edge, market):
+    check_the_optimum(make(name, **EDGES[market][edge]))
