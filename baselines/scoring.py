@@ -172,8 +172,7 @@ def _interval(mean: float, error: float, samples: np.ndarray) -> tuple[float, fl
     """Student's 95% interval, lengthened on the side of the samples' long tail.
 
     Regret is lopsided: a sample short of bad episodes has both a high mean and a low variance. The
-    correction is from Johnson, "Modified t Tests and Confidence Intervals for Asymmetrical
-    Populations".
+    length added is the skew term in the Edgeworth expansion of the t statistic.
     """
     quantile, variance = float(special.stdtrit(len(samples) - 1, 0.975)), samples.var()
     lean = np.mean((samples - samples.mean()) ** 3) / variance if variance > 0 else 0.0

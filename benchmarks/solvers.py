@@ -32,18 +32,20 @@ SIZES = {
 def measure(name: str, factor: int) -> dict:
     parameter, small = SIZES[market_of(name)]
     size = factor * getattr(model_class(name)(), parameter)
+    if parameter == "capacity" and factor == 10:
+        size = 19  # 210 ways to hold the blocks, against 21 with the default 5
     row = {"environment": name, "size": f"{parameter}={size:g}"}
     os.environ.setdefault("NUMBA_CACHE_DIR", str(cache_folder("compiled")))
     with tempfile.TemporaryDirectory() as os.environ["STORAGE_ENVS_CACHE"]:
         baselines.solve(name, **{parameter: small})
-        started = time.perf_counter()
+        started = time.process_time()
         try:
             solution = baselines.solve(name, **{parameter: size})
         except ValueError as refusal:
             print(f"{name}, {row['size']}: {refusal}", file=sys.stderr)
-            return row | dict.fromkeys(["seconds", "peak MB", "value", "error"], float("nan"))
+            return row | dict.fromkeys(["core seconds", "peak MB", "value", "error"], float("nan"))
         return row | {
-            "seconds": round(time.perf_counter() - started, 3),
+            "core seconds": round(time.process_time() - started, 3),
             "peak MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
             "value": solution.value,
             "error": float(f"{solution.error:.1e}"),
@@ -57,9 +59,8 @@ def main() -> None:
         factors = (1,) if "--default-only" in sys.argv else (1, 10)
         for name in [short_name(each) for each in sys.argv[1:] if each[0] != "-"] or NAMES:
             pair = [pool.submit(measure, name, factor).result() for factor in factors]
-            rows += [
-                row | {"time ratio": round(row["seconds"] / pair[0]["seconds"], 1)} for row in pair
-            ]
+            default = pair[0]["core seconds"]
+            rows += [row | {"time ratio": round(row["core seconds"] / default, 1)} for row in pair]
     print_table(rows)
 
 

@@ -7,7 +7,6 @@ import gymnasium as gym
 import agents
 import baselines
 import storage_envs
-from agents.cli.output import print_table, score_rows
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--config", help="a file from `storage-envs calibrate RandomPermission`")
@@ -20,10 +19,9 @@ env = gym.make("storage_envs/RandomPermission-v0", **parameters)
 print(baselines.solve(env))
 
 agent = agents.train(env, "ppo", arguments.steps, out=arguments.out, overwrite=True)
-policies = {"optimal": "optimal", "PPO": agent} | {
-    name: name for name in baselines.policy_names(env)
-}
-print_table(score_rows(baselines.compare(policies, env, episodes=2000)))
+policies = {"PPO": agent} | {name: name for name in baselines.policy_names(env)}
+for name, result in baselines.compare(policies, env, episodes=2000).items():
+    print(f"{name:12}{result}")
 
 figure = baselines.plot_policies({"PPO": agent, "Optimal": "optimal"}, env)
 figure.savefig(f"{arguments.out}/policy.png")

@@ -21,7 +21,6 @@ class Step(NamedTuple):
     observations: np.ndarray
     actions: np.ndarray
     after: np.ndarray
-    next_observations: np.ndarray
 
 
 def seed_range(seed: int, episodes: int) -> range:
@@ -48,7 +47,7 @@ def play(policy: Any, scenario: Scenario, seeds: range) -> Iterator[Step]:
         outcome = simulator.step(actions, NEVER_RESET)
         taken = actions[live].astype(int) if simulator.choices else actions[live].clip(-1, 1)
         after = _rows(states, live)
-        yield Step(live, before, observations[live], taken, after, outcome.observations[live])
+        yield Step(live, before, observations[live], taken, after)
         observations, live = outcome.observations, live[~after["done"]]
 
 

@@ -52,3 +52,12 @@ def require_memory(job: str, size: float, remedy: str) -> None:
             f"{job} would need about {size / 1e9:,.1f} GB of memory, and the limit is "
             f"{MEMORY_LIMIT / 1e9:g} GB: {remedy}"
         )
+
+
+def require_work(amount: float, of_what: str, limit: float, remedy: str) -> None:
+    """Refuse at once a model that would take hours to solve."""
+    if amount > limit:
+        raise ValueError(
+            f"this model is too large to solve: about {amount:,.0f} {of_what}, and the limit is "
+            f"{limit:,.0f}: {remedy}"
+        )

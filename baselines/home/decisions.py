@@ -8,7 +8,7 @@ every point of the outlook's grid that fits, and the corners of what fits.
 
 import numpy as np
 
-from baselines.home.outlook import Outlook, interpolate, locate, net_at, position_of
+from baselines.home.outlook import Outlook, interpolate, largest_offer, locate, net_at, position_of
 from storage_envs.core.compiling import compiled, inlined
 from storage_envs.home.dynamics import Market, decision_of
 from storage_envs.home.settlement import (
@@ -56,7 +56,7 @@ def _terms(
         return 0.0 if outage else net, rest + interpolate(outlook.later[int(outage)], end)
     level = locate(stock / battery.usable, levels)
     point = locate(position_of(battery, stock, net), nets)
-    offer = locate(regulation / battery.power, offers)
+    offer = locate(regulation / largest_offer(battery), offers)
     sold = net + _trilinear(outlook.paid, level, point, offer)
     return sold, rest + _trilinear(outlook.later_after_calls, level, point, offer)
 
@@ -92,7 +92,7 @@ def _list_decisions(
             continue
         most = most_regulation(battery, net, load, outage) if regulating else 0.0
         for offer in range(max(offers, 1)):
-            regulation = min(battery.power * offer / max(offers - 1, 1), most)
+            regulation = min(largest_offer(battery) * offer / max(offers - 1, 1), most)
             sold, rest = _terms(battery, outlook, stock, load, outage, net, regulation)
             out[count, NET], out[count, REGULATION] = net, regulation
             out[count, SOLD], out[count, REST] = sold, rest

@@ -36,7 +36,7 @@ def futures_of(scenario: Scenario, seeds: range) -> np.ndarray:
     """What each seed draws, by episode, hour and column."""
     model = cast(HomeModel, scenario.model)
     size = model.hours * (48 * len(seeds) + _BYTES_AN_HOUR)
-    require_memory("Perfect foresight", size, "use fewer episodes or hours")
+    require_memory("perfect foresight", size, "use fewer episodes or hours")
     futures = np.empty((len(seeds), model.hours, 6))
     for hour, step in enumerate(play(Rule(model, model.idle_actions), scenario, seeds)):
         known = [step.before[name] for name in ("price", "regulation_price", "load", "outage")]

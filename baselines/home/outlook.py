@@ -33,15 +33,21 @@ class Calls:
     """The effect of regulation calls. Without regulation, its grid has no decisions on it."""
 
     def __init__(self, battery: Battery, shape: tuple[int, int, int], up: Nodes, down: Nodes):
-        lowest = battery.power * up.values[-1] / battery.discharge_efficiency
-        highest = battery.power * down.values[-1] * battery.charge_efficiency
+        lowest = largest_offer(battery) * up.values[-1] / battery.discharge_efficiency
+        highest = largest_offer(battery) * down.values[-1] * battery.charge_efficiency
         band = int(min((lowest + highest) / battery.usable * (shape[0] - 1) + 4, shape[0]))
         size = 8 * band * float(np.prod(shape))
-        require_memory("The table of regulation calls", size, "lower the capacity")
+        require_memory("the table of regulation calls", size, "lower the capacity")
         self._first, self._chances, self._paid = _spread(battery, shape, band, up, down)
 
     def outlook(self, later: np.ndarray) -> Outlook:
         return Outlook(later, _average(self._first, self._chances, later[0]), self._paid)
+
+
+@inlined
+def largest_offer(battery: Battery) -> float:
+    """Where the grid of regulation capacity ends."""
+    return min(battery.power, battery.circuit_limit)
 
 
 @inlined
@@ -82,7 +88,8 @@ def _spread(
     reached = np.zeros(levels)
     for level, point, offer in np.ndindex(shape):
         stock = battery.usable * level / (levels - 1)
-        net, regulation = net_at(battery, stock, point, nets), battery.power * offer / (offers - 1)
+        net = net_at(battery, stock, point, nets)
+        regulation = largest_offer(battery) * offer / (offers - 1)
         lowest, pay = levels - band, 0.0
         for rise in range(len(up.values)):
             for fall in range(len(down.values)):

@@ -9,8 +9,8 @@ Discharge Permissions",
 Runge-Kutta steps of order four never cross a change of price or rate. The value is extrapolated
 from two energy grids, as its error is quadratic in their step. The error estimate adds the
 change between those grids, a third of the change from halving the resolution of time and layers
-(which errors of order two or more cannot exceed), and
-the misfit of the discharge limits. It is not a proven bound.
+(which errors of order two or more cannot exceed), and the misfit of the discharge limits. It is
+not a proven bound.
 """
 
 import itertools
@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.core.market import require_memory
+from baselines.core.market import require_memory, require_work
 from baselines.core.progress import tracked
 from baselines.core.solution import Arrays
 from baselines.permission.arrivals import Notice, Poisson, arrivals_of
@@ -34,6 +34,7 @@ _MOST_UPDATES = 2e10
 _COMFORTABLE_UPDATES = 1e8
 _KEPT_VALUES = 8e6
 _EULER_HOURS = 5 / 60
+_REMEDY = "lower the rate, the excitation or the horizon"
 
 
 class Stretch(NamedTuple):
@@ -63,7 +64,8 @@ def _stretches(model: PermissionModel, cuts: int = 1) -> list[Stretch]:
 
 
 def integrate(model: PermissionModel) -> Arrays:
-    _require_size(model.expected_by[-1] * model.echo_factor, "permissions", _MOST_PERMISSIONS)
+    permissions = model.expected_by[-1] * model.echo_factor
+    require_work(permissions, "permissions", _MOST_PERMISSIONS, _REMEDY)
     arrivals = arrivals_of(model)
     grid = EnergyGrid.fitting(model, _grid_steps(arrivals))
     fine_value, table = _sweep(arrivals, grid.doubled(), 1.0)
@@ -76,22 +78,14 @@ def integrate(model: PermissionModel) -> Arrays:
     return table | {"value": value, "error": error, "certified": False}
 
 
-def _require_size(size: float, of_what: str, limit: float) -> None:
-    if size > limit:
-        raise ValueError(
-            f"this model is too large to solve: about {size:,.0f} {of_what}, and the limit is "
-            f"{limit:,.0f}. Lower the rate, the excitation or the horizon"
-        )
-
-
 def _grid_steps(arrivals: Poisson) -> int:
     """Many steps for each discharge, within a budget of work."""
     model = arrivals.model
     discharges = max(model.expected_by[-1] * model.echo_factor, 16)
     updates = 12 * arrivals.size * max(_panel_count(arrivals), 1)
     fewest = max(4 * discharges, 256, min(model.capacity / model.largest_discharge, 1e4))
-    _require_size(updates * fewest, "value updates", _MOST_UPDATES)
-    require_memory("the value function", 300 * arrivals.size * fewest, "lower the rate")
+    require_work(updates * fewest, "value updates", _MOST_UPDATES, _REMEDY)
+    require_memory("the value function", 300 * arrivals.size * fewest, _REMEDY)
     wanted = max(4096, 44 * discharges) if arrivals.size == 1 else 64 * discharges
     budget = _COMFORTABLE_UPDATES / (4 if model.min_discharge else 1)
     return round(max(fewest, min(wanted, budget / updates, 2e6 / arrivals.size)))

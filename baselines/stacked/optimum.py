@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from baselines.core.market import require_work
 from baselines.core.progress import progress
 from baselines.core.solution import Arrays
 from baselines.stacked.bellman import Equation, fastest_rate, on_deciding, residuals, zero_values
@@ -19,6 +20,7 @@ from storage_envs.stacked.parameters import RentalModel
 _TOLERANCE = 2e-10
 _SWEEPS_A_CHECK = 50
 _MOST_UPDATES = 1e11
+_SETTLING_HOURS = 100  # roughly how far the sweeps go before the residuals are level
 _WINDOW_TOLERANCE = 1e-7
 _WINDOW_TIMES = 120
 _LONGEST_STEP = 1.3  # over the fastest rate; Runge-Kutta steps are stable up to 1.39
@@ -27,6 +29,9 @@ _LONGEST_STEP = 1.3  # over the fastest rate; Runge-Kutta steps are stable up to
 def iterate_values(model: RentalModel) -> Arrays:
     equation = Equation.of(model, 6 if model.episode_hours is None else 10 + _WINDOW_TIMES)
     values, hours, updates = zero_values(equation), 1 / fastest_rate(equation), 0
+    sweeps = min(1 / model.discount_rate, _SETTLING_HOURS) / hours
+    work = sweeps * max(values.size, 1000)
+    require_work(work, "value updates", _MOST_UPDATES, "use fewer blocks or prices, or lower rates")
     with progress("Solving", -math.log(_TOLERANCE)) as report:
         while updates < _MOST_UPDATES:
             _sweep(equation, values, hours, _SWEEPS_A_CHECK)

@@ -53,10 +53,11 @@ def read_versioned(path: Path, version: int) -> dict[str, Any]:
         raise ValueError(f"{path} is not a JSON file: {error}") from None
     if not isinstance(content, dict):
         raise ValueError(f"{path} must hold a JSON object")
-    if content.get("format_version", version) != version:
+    stated = content.get("format_version", version)
+    if stated != version:
+        remedy = ": upgrade storage-envs" if isinstance(stated, int) and stated > version else ""
         raise ValueError(
-            f"{path} has format version {content['format_version']!r}, but this release reads "
-            f"version {version}: upgrade storage-envs"
+            f"{path} has format version {stated!r}, but this release reads {version}{remedy}"
         )
     return content
 

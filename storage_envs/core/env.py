@@ -23,6 +23,7 @@ class StorageEnv(gym.Env):
         self.scenario = Scenario.create(environment, **parameters)
         self.model = self.scenario.model
         self.render_mode = RENDER_MODE("render_mode", render_mode)
+        self.metadata = dict(RENDER_METADATA)  # Gymnasium 1.2's vector environments write to it
         self._simulator = Simulator(self.scenario, 1)
         self._recorder = Recorder(self.model, 1) if render_mode else None
         self.observation_space = self._simulator.observation_space

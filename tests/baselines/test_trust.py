@@ -41,6 +41,7 @@ EDGES = {
     "home": {
         "zero deviations": _NO_SPREAD | {"up_ratio_std": 0, "down_ratio_std": 0, "hours": 3},
         "one step": {"hours": 1},
+        "far more power than the circuit takes": {"hours": 5, "power": 7200},
         "zero rates": {
             "hours": 16,
             "recovery_probability": 0,
@@ -71,7 +72,7 @@ def check_the_optimum(env):
         assert (table.groupby("seed")["reward"].sum() <= bounds + 1e-7 * abs(bounds) + 1e-6).all()
     space = env.observation_space
     for step in play(baselines.policy("random", env), scenario, range(30)):
-        seen = step.next_observations
+        seen = step.observations
         assert ((seen >= space.low) & (seen <= space.high)).all()
         assert np.isfinite(step.after["reward"]).all()
         assert solution.regret(step.observations, step.actions).min() >= -slack

@@ -240,6 +240,8 @@ def test_the_drawn_studies_run():
 
 
 def test_too_large_a_model_is_refused_with_its_size():
+    with pytest.raises(ValueError, match=r"too large to solve: about [\d,]+ value updates"):
+        baselines.solve(RENTAL, request_rate=1e9)
     with pytest.raises(ValueError, match=r"states would need about [\d,.]+ GB of memory"):
         baselines.solve(scenario_of(RENTAL, capacity=1000))
     with pytest.raises(ValueError, match="'lp' is for up to 10,000 states"):
