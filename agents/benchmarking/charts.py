@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from storage_envs.core.drawing import new_figure
+from storage_envs.registry import model_class
 
 
 def _legend(axes: Axes, handles: dict[str, Any]) -> None:
@@ -15,6 +16,10 @@ def _legend(axes: Axes, handles: dict[str, Any]) -> None:
     legend = axes.legend(handles.values(), ["."] * len(handles))
     for text, label in zip(legend.get_texts(), handles, strict=True):
         text.set(text=label, parse_math=False)
+
+
+def _unit(runs: pd.DataFrame) -> str:
+    return f"{model_class(runs['environment'].iloc[0]).reward_unit} an episode"
 
 
 def scores_chart(leaderboard: pd.DataFrame) -> Figure:
@@ -64,7 +69,7 @@ def learning_chart(runs: pd.DataFrame) -> Figure:
             (handles[str(label)],) = axes.plot(
                 curve["steps"] / 1e6, returns, ".-", color=f"C{rank}"
             )
-    axes.set(xlabel="Training steps (millions)", ylabel="Validation return (reward an episode)")
+    axes.set(xlabel="Training steps (millions)", ylabel=f"Validation return ({_unit(runs)})")
     axes.set_xlim(left=0)
     _legend(axes, handles)
     return figure
@@ -82,7 +87,7 @@ def regret_chart(runs: pd.DataFrame) -> Figure:
         places = np.arange(len(events))
         by_event.barh(places + 0.8 * ((rank + 0.5) / len(groups) - 0.5), events, 0.8 / len(groups))
         by_event.set_yticks(places, events.index)
-    by_hour.set(xlabel="Hour of the episode, modulo 24 (h)", ylabel="Regret (reward an episode)")
-    by_event.set(xlabel="Regret (reward an episode)", ylabel="Kind of event")
+    by_hour.set(xlabel="Hour of the episode, modulo 24 (h)", ylabel=f"Regret ({_unit(runs)})")
+    by_event.set(xlabel=f"Regret ({_unit(runs)})", ylabel="Kind of event")
     _legend(by_hour, handles)
     return figure

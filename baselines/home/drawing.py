@@ -24,7 +24,7 @@ def draw_policies(model: HomeModel, policies: dict[str, Any], figure: Figure) ->
             for state, action in zip(states, actions, strict=True)
         ]
         maps[label] = np.reshape(decisions, (len(stocks), len(hours), 2))
-    axes = ("Hour of day", hours + 0.5), ("Stored energy (kWh)", model.min_energy + stocks)
+    axes = ("Time of day (h)", hours + 0.5), ("Stored energy (kWh)", model.min_energy + stocks)
     colours = ["Net discharge (kWh)", "Regulation (kW)"][: 1 + model.regulation]
     figure.set_figheight(figure.get_figheight() * (1 + 0.6 * model.regulation))
     for part, row in enumerate(figure.subfigures(len(colours), squeeze=False)[:, 0]):

@@ -9,7 +9,7 @@ from storage_envs.core.drawing import episode_panels
 
 
 def draw_episode(model: ArbitrageModel, table: pd.DataFrame, figure: Figure) -> None:
-    price, stored = episode_panels(figure, table, ["Price ($/MWh)", "Stored (MWh)"])
+    price, stored = episode_panels(model, figure, table, ["Price ($/MWh)", "Stored (MWh)"])
     edges = np.arange(len(table) + 1) * model.step_hours
     price.stairs(
         np.resize(model.price_mean, len(table)), edges, baseline=None, color="grey", label="Mean"

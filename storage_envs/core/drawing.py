@@ -5,19 +5,21 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from storage_envs.core.model import Model
+
 
 def new_figure(width: float = 10, height: float = 4) -> Figure:
     return Figure(figsize=(width, height), dpi=100, layout="constrained")
 
 
 def episode_panels(
-    figure: Figure, table: pd.DataFrame, labels: list[str], reward_unit: str = "$"
+    model: Model, figure: Figure, table: pd.DataFrame, labels: list[str]
 ) -> list[Axes]:
     """Empty labelled panels over one time axis, above a last panel with the return so far."""
     *panels, last = figure.subplots(len(labels) + 1, sharex=True, squeeze=False)[:, 0]
     for panel, label in zip(panels, labels, strict=True):
         panel.set_ylabel(label)
     last.step(table["time"], np.cumsum(table["reward"]), where="post", color="black")
-    last.set(xlabel="Time (h)", ylabel=f"Return ({reward_unit})")
+    last.set(xlabel="Time (h)", ylabel=f"Return ({model.reward_unit})")
     figure.align_ylabels()
     return panels

@@ -64,6 +64,7 @@ class Model(abc.ABC):
     event_names: ClassVar[tuple[str, ...]]
     series_units: ClassVar[dict[str, str]]
     """The data that it can be fitted to and can replay, the main one first, with their units."""
+    reward_unit: ClassVar[str] = "$"
     inner_steps: ClassVar[int] = 1
     """Steps of the dynamics in one step of the environment."""
 

@@ -10,7 +10,7 @@ from storage_envs.home.parameters import HomeModel
 
 def draw_episode(model: HomeModel, table: pd.DataFrame, figure: Figure) -> None:
     labels = ["Price (¢/kWh)", "Power (kW)", "Stored (kWh)"]
-    price, power, stored = episode_panels(figure, table, labels)
+    price, power, stored = episode_panels(model, figure, table, labels)
     edges = np.arange(len(table) + 1)
     price.stairs(100 * table["price"], edges, baseline=None, label="Energy")
     power.stairs(table["discharged"] - table["charged"], edges, baseline=None, label="Discharge")

@@ -10,7 +10,7 @@ from storage_envs.permission.parameters import PermissionModel
 
 def draw_episode(model: PermissionModel, table: pd.DataFrame, figure: Figure) -> None:
     labels = ["Price ($/MWh)", "Stored (MWh)"]
-    price, stored = episode_panels(figure, table, labels, reward_unit="utility")
+    price, stored = episode_panels(model, figure, table, labels)
     curve = np.atleast_1d(model.prices)
     permissions = table[table["event"] == "permission"]
     edges = np.linspace(0, model.horizon, len(curve) + 1)

@@ -44,6 +44,7 @@ class PermissionModel(Model):
     arrivals: ClassVar[int] = POISSON
     dynamics = DYNAMICS
     event_names = ("no permission", "permission")
+    reward_unit = "utility"
     series_units: ClassVar[dict[str, str]] = {"prices": "/MWh"}
 
     capacity: float = parameter(4, POSITIVE, "Energy stored at the start (MWh)")

@@ -14,7 +14,7 @@ def draw_episode(model: RegDModel, table: pd.DataFrame, figure: Figure) -> None:
         "energy_after": "Stored\n(MWh)",
         "score": "Hour's\nscore",
     }
-    panels = episode_panels(figure, table, list(columns.values()))
+    panels = episode_panels(model, figure, table, list(columns.values()))
     for panel, column in zip(panels, columns, strict=True):
         panel.step(table["time"], table[column], where="post", linewidth=1)
     panels[2].set(xlim=(0, model.hours), ylim=(-0.05 * model.capacity, 1.05 * model.capacity))

@@ -8,7 +8,7 @@ from storage_envs.stacked.parameters import RentalModel
 
 
 def draw_episode(model: RentalModel, table: pd.DataFrame, figure: Figure) -> None:
-    prices, blocks = episode_panels(figure, table, ["Price ($/MWh)", "Blocks (MWh)"])
+    prices, blocks = episode_panels(model, figure, table, ["Price ($/MWh)", "Blocks (MWh)"])
     times, stored = table["time"], table["energy_after"]
     prices.step(times, table["energy_price"], where="post", label="Energy")
     prices.step(times, table["regulation_price"], where="post", label="Regulation")
