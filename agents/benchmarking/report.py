@@ -41,20 +41,22 @@ def report(folder: str | os.PathLike[str], out: str | os.PathLike[str] | None = 
     names = list(dict.fromkeys(results.runs["environment"]))
     links = (f'<a href="#{html.escape(name)}">{html.escape(name)}</a>' for name in names)
     parts = [_HEAD, f"<nav>{' · '.join(links)}</nav>", "<h2>Leaderboard</h2>"]
-    parts.append(_picture(charts.scores_chart(results.leaderboard), "Scores by environment"))
+    colours = charts.agent_colours(results.runs)
+    scores = charts.scores_chart(results.leaderboard, colours)
+    parts.append(_picture(scores, "Scores by environment"))
     if len(results.overall):
         parts.append(_table(results.overall))
     if results.failures:
         unfinished = pd.DataFrame(results.failures.items(), columns=["job", "reason"])
         parts += ["<h2>Unfinished jobs</h2>", _table(unfinished)]
     for name in names:
-        parts += _section(name, results, folder)
+        parts += _section(name, results, folder, colours)
     page = folder / "report.html" if out is None else Path(out)
     write_atomically(page, "\n".join([*parts, "</html>\n"]).encode())
     return page
 
 
-def _section(name: str, results: Results, folder: Path) -> list[str]:
+def _section(name: str, results: Results, folder: Path, colours: dict[str, str]) -> list[str]:
     runs = results.runs[results.runs["environment"] == name]
     ranking = results.leaderboard[results.leaderboard["environment"] == name]
     first = runs.iloc[0]
@@ -66,16 +68,15 @@ def _section(name: str, results: Results, folder: Path) -> list[str]:
         f'<h2 id="{html.escape(name)}">{html.escape(name)}</h2>',
         f"<p>Optimum {first['optimal_value']:.6g}, idle {first['idle_value']:.6g}, "
         f"{int(first['episodes'])} test episodes, {changes}.</p>",
-        _table(ranking.drop(columns="environment")),
+        _table(ranking.drop(columns="environment").replace({"seeds": {0: ""}})),
     ]
     trained = runs[runs["trained"]]
     if any(trained["curve"]):
-        parts.append(_picture(charts.learning_chart(trained), "Learning curves, one for each seed"))
-    rules = ranking["policy"][(ranking["seeds"] == 0) & (ranking["policy"] != "optimal")]
-    compared = runs[runs["trained"] | runs["policy"].isin(rules[:1])]
-    parts.append(
-        _picture(charts.regret_chart(compared), "Where agents and the best heuristic lose")
-    )
+        curves = charts.learning_chart(trained, colours)
+        parts.append(_picture(curves, "Learning curves on validation episodes, one for each seed"))
+    is_best_heuristic = runs["policy"].isin(charts.best_heuristics(ranking)["policy"])
+    regrets = charts.regret_chart(runs[runs["trained"] | is_best_heuristic], colours)
+    parts.append(_picture(regrets, "Where agents and the best heuristic lose"))
     drawn = (
         runs[runs["seed"] == 0]
         .drop_duplicates("folder")
