@@ -5,15 +5,6 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import FigureBase
 
-from baselines.core.policy import Actor
-from storage_envs.core.model import Model
-from storage_envs.core.simulator import observations_of
-
-
-def actions_in(policy: Any, model: Model, states: np.ndarray) -> np.ndarray:
-    """What a policy does in made-up states, given the observations that they produce."""
-    return Actor(policy, model)(observations_of(model, states), states, np.arange(len(states)))
-
 
 def heat_maps(
     figure: FigureBase,

@@ -11,6 +11,7 @@ from gymnasium import spaces
 
 from storage_envs.core.model import Model
 from storage_envs.core.parameters import refuse
+from storage_envs.core.simulator import observations_of
 
 
 class Policy(abc.ABC):
@@ -126,3 +127,8 @@ class Actor:
         answer = self._call(observations[rows].copy(), **accepted)
         with_state = isinstance(answer, tuple) and len(answer) == 2 and not np.isscalar(answer[1])
         return answer if with_state else (answer, None)
+
+
+def actions_in(policy: Any, model: Model, states: np.ndarray) -> np.ndarray:
+    """What a policy does in made-up states, given the observations that they produce."""
+    return Actor(policy, model)(observations_of(model, states), states, np.arange(len(states)))

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from baselines.core.drawing import actions_in
 from baselines.core.episodes import Step
-from baselines.core.policy import Policy
+from baselines.core.policy import Policy, actions_in
 from storage_envs.core.model import Model
 from storage_envs.core.parameters import refuse
 from storage_envs.core.simulator import observations_of

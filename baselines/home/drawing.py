@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from baselines.core.drawing import actions_in, heat_maps
+from baselines.core.drawing import heat_maps
+from baselines.core.policy import actions_in
 from baselines.home.situations import typical_states
 from storage_envs.home.dynamics import decision_of
 from storage_envs.home.parameters import HomeModel

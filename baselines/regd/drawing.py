@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from baselines.core.drawing import actions_in, heat_maps
+from baselines.core.drawing import heat_maps
+from baselines.core.policy import actions_in
 from storage_envs.regd.dynamics import STATE, TICKS_AN_HOUR, nearest
 from storage_envs.regd.parameters import RegDModel
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from baselines.core.drawing import actions_in, heat_maps
+from baselines.core.drawing import heat_maps
+from baselines.core.policy import actions_in
 from storage_envs.stacked.dynamics import (
     CHARGE,
     ENERGY_PRICE,

@@ -32,6 +32,15 @@ print(sorted({"torch", "pandas", "matplotlib", "baselines", "agents"} & set(sys.
     assert python(code)[0] == "[]"
 
 
+def test_scoring_from_the_command_line_loads_neither_torch_nor_matplotlib():
+    code = """
+import sys, agents.cli
+status = agents.cli.main(["score", "Arbitrage", "--episodes", "2"])
+print(status, sorted({"torch", "matplotlib"} & set(sys.modules)))
+"""
+    assert python(code)[0].endswith("0 []")
+
+
 def test_compiled_code_is_reused_but_never_stale_or_fatal(tmp_path):
     def run(cache=tmp_path / "cache"):
         code = "import kernel; print(kernel.answer(1))"
