@@ -1,7 +1,7 @@
 """Each solver's time, memory and error, at the default size and at ten times it.
 
 Each solve has a process of its own and an empty cache of solutions. A first, unmeasured solve of a
-small model leaves out the time to load compiled code.
+small model leaves out the time to load compiled code. Time is summed over cores.
 
     python benchmarks/solvers.py [--default-only] [ID ...]
 """

@@ -115,10 +115,8 @@ def benchmark(
         settings=options.parse_assignments(settings),
         **choices,
     )
-    leaderboard, overall = (
-        output.frame_rows(results.leaderboard),
-        output.frame_rows(results.overall),
-    )
+    leaderboard = output.frame_rows(results.leaderboard)
+    overall = output.frame_rows(results.overall)
     if as_json:
         output.print_json(
             {"leaderboard": leaderboard, "overall": overall, "failures": results.failures}

@@ -93,10 +93,8 @@ def _spread(
         lowest, pay = levels - band, 0.0
         for rise in range(len(up.values)):
             for fall in range(len(down.values)):
-                called_up, called_down = (
-                    up.values[rise] * regulation,
-                    down.values[fall] * regulation,
-                )
+                called_up = up.values[rise] * regulation
+                called_down = down.values[fall] * regulation
                 end, short_up, short_down = settle(battery, stock, net, called_up, called_down)
                 chance = up.weights[rise] * down.weights[fall]
                 pay += chance * paid_energy(battery, called_up, called_down, short_up, short_down)

@@ -157,10 +157,8 @@ def _respond(
     score: float,
 ) -> tuple[float, float]:
     """The best net power within the error limit (27), as the battery allows, and its value."""
-    lowest, highest = (
-        power_limits(market, energy / _TICKS)[0],
-        power_limits(market, market.capacity - (market.capacity - energy) / _TICKS)[1],
-    )
+    lowest = power_limits(market, energy / _TICKS)[0]
+    highest = power_limits(market, market.capacity - (market.capacity - energy) / _TICKS)[1]
     best_net, best = 0.0, -np.inf
     for choice in range(3 if limit else 1):
         net = following(market, basepoint, signal + limit * (0, -1, 1)[choice])
@@ -254,10 +252,8 @@ class NestedSolution(Solution):
     ) -> tuple[np.ndarray, np.ndarray]:
         market, states = self._market, read(self._market, observations)
         marks, within = np.divmod(states["tick"], TICKS_A_MARK)
-        indices, kinds = (
-            states["basepoint"].copy(),
-            np.zeros(len(states), np.int64) if held is None else held.copy(),
-        )
+        indices = states["basepoint"].copy()
+        kinds = np.zeros(len(states), np.int64) if held is None else held.copy()
         for mark in np.unique(marks[within == 0]):
             rows = (marks == mark) & (within == 0)
             given = (states[name][rows] for name in ("price_level", "energy", "score"))

@@ -63,10 +63,8 @@ def opening_mean(model: RegDModel, values: np.ndarray) -> float:
 
 
 def _at_start(model: RegDModel, values: np.ndarray) -> np.ndarray:
-    levels, energy = (
-        np.linspace(0, model.capacity, values.shape[-1]),
-        model.constants().initial_energy,
-    )
+    levels = np.linspace(0, model.capacity, values.shape[-1])
+    energy = model.constants().initial_energy
     return np.apply_along_axis(lambda row: np.interp(energy, levels, row), 2, values)
 
 
@@ -75,10 +73,8 @@ def _backward(model: RegDModel, problem: Problem, steps: int) -> tuple[float, np
     prices, signals, basepoints = map(
         len, (model.price_levels, model.signal_levels, model.basepoints)
     )
-    marks, pairs = (
-        model.hours * MARKS_AN_HOUR,
-        list(itertools.product(range(prices), range(basepoints))),
-    )
+    marks = model.hours * MARKS_AN_HOUR
+    pairs = list(itertools.product(range(prices), range(basepoints)))
     at_marks = np.zeros((marks + 1, prices, signals, steps + 1), np.float32)
     values = np.empty((prices, basepoints, 2, signals, steps + 1), np.float32)
     total = float(problem.market.credits.sum())

@@ -68,10 +68,8 @@ def sweep(
     """`values` is (tick, signal, energy), and holds the next mark's in row 150. With only two
     rows, ticks take turns in them."""
     market, (rows, signals, levels) = problem.market, values.shape
-    credit, price = (
-        market.credits[mark * TICKS_A_MARK // TICKS_AN_HOUR],
-        market.price_levels[price_level],
-    )
+    credit = market.credits[mark * TICKS_A_MARK // TICKS_AN_HOUR]
+    price = market.price_levels[price_level]
     basepoint, spacing = market.basepoints[basepoint_index], market.capacity / (levels - 1)
     # For each signal and candidate: its reward, and how far it goes toward the levels either side.
     moves = np.empty((signals, CANDIDATES, 3), np.float32)
@@ -109,13 +107,8 @@ def _expect(chances: np.ndarray, later: np.ndarray, signal: int, out: np.ndarray
 def _respond(padded: np.ndarray, moves: np.ndarray, out: np.ndarray) -> None:
     follow, follow_up, follow_down = moves[0, 0], moves[0, 1], moves[0, 2]
     hold, hold_up, hold_down = moves[1, 0], moves[1, 1], moves[1, 2]
-    drain, drain_down, rest, fill, fill_up = (
-        moves[2, 0],
-        moves[2, 2],
-        moves[3, 0],
-        moves[4, 0],
-        moves[4, 1],
-    )
+    drain, drain_down, rest = moves[2, 0], moves[2, 2], moves[3, 0]
+    fill, fill_up = moves[4, 0], moves[4, 1]
     for level in range(len(out)):
         here = padded[level + 1]
         up, down = padded[level + 2] - here, padded[level] - here

@@ -49,10 +49,8 @@ def read(market: Market, observations: np.ndarray) -> Situations:
         REGULATION_STATE, market.regulation_states, market.regulation_states - 1
     )
     known = market.by_state[background]
-    energy_quote, regulation_quote = (
-        known[:, ENERGY_QUOTE].copy(),
-        known[:, REGULATION_QUOTE].copy(),
-    )
+    energy_quote = known[:, ENERGY_QUOTE].copy()
+    regulation_quote = known[:, REGULATION_QUOTE].copy()
 
     def off_level(seen: int, level: int, centre: float, spread: float) -> np.ndarray:
         """How far a replayed price is from its state's. Float32 rounding counts as nothing."""

@@ -119,10 +119,8 @@ class RentalModel(Model):
     @functools.cached_property
     def chains(self) -> tuple[Chain, Chain]:
         """Energy's and regulation's. A joint chain is the first, beside a chain of one state."""
-        energy, regulation = (
-            {"energy_prices": self.energy_prices},
-            {"regulation_prices": self.regulation_prices},
-        )
+        energy = {"energy_prices": self.energy_prices}
+        regulation = {"regulation_prices": self.regulation_prices}
         if self.joint_generator is not None:
             joint = Chain.checked("joint_generator", self.joint_generator, **energy, **regulation)
             return joint, Chain(np.zeros((1, 1)), np.ones(1))
@@ -193,10 +191,8 @@ class RentalModel(Model):
         if self.joint_generator is not None:
             regulation_chain = energy_chain
         energy, regulation = np.array(self.energy_prices), np.array(self.regulation_prices)
-        energy_quote, regulation_quote = (
-            energy,
-            regulation / (self.release_rate + self.discount_rate),
-        )
+        energy_quote = energy
+        regulation_quote = regulation / (self.release_rate + self.discount_rate)
         if self.variant == MID_CHARGE:
             regulation_quote = regulation_chain.discounted(regulation, self.discount_rate)
         elif lead_time := getattr(self, "lead_time", 0):

@@ -19,10 +19,8 @@ def test_passes_the_stable_baselines3_checker(name):
 
 @every_environment
 def test_equals_single_environments_behind_the_generic_adapter(name):
-    ours, theirs = (
-        make_vec_env(make(name), 2, seed=9),
-        DummyVecEnv([lambda: Monitor(make(name))] * 2),
-    )
+    ours = make_vec_env(make(name), 2, seed=9)
+    theirs = DummyVecEnv([lambda: Monitor(make(name))] * 2)
     theirs.seed(9)
     np.testing.assert_array_equal(ours.reset(), theirs.reset())
     finished = 0

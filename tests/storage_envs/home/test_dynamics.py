@@ -98,10 +98,8 @@ def test_draws_have_the_stated_moments():
 
 
 def test_one_seed_gives_every_preset_and_policy_the_same_prices():
-    first, second = (
-        baselines.rollout("idle", ArbitrageModel()),
-        baselines.rollout("random", HomeModel()),
-    )
+    first = baselines.rollout("idle", ArbitrageModel())
+    second = baselines.rollout("random", HomeModel())
     assert first["price"].equals(second["price"])
     assert (second["load"] - first["load"]).sum() == pytest.approx(7 * 14)
 
