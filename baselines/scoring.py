@@ -24,7 +24,7 @@ from storage_envs.core.scenario import Scenario, scenario_of
 
 _HARMLESS_WRAPPERS = {"OrderEnforcing", "PassiveEnvChecker", "Monitor", "VecMonitor"}
 _HARMLESS_WRAPPERS |= {"RecordEpisodeStatistics", "RecordVideo", "RenderCollection"}
-_ERRORS_THAT_DISAGREE = 4.5
+_FALSE_ALARMS = 7e-6  # the chance of 4.5 standard errors
 
 
 class ScoreWarning(UserWarning):
@@ -168,16 +168,24 @@ def standard_error(samples: np.ndarray, rare_swing: float = 0.0) -> float:
     return math.sqrt(samples.var(ddof=1) / len(samples) + (rare_swing / len(samples)) ** 2)
 
 
-def _interval(mean: float, error: float, samples: np.ndarray) -> tuple[float, float]:
-    """Student's 95% interval, lengthened on the side of the samples' long tail.
+def _interval(
+    mean: float, error: float, samples: np.ndarray, tail: float = 0.025
+) -> tuple[float, float]:
+    """Student's interval, with each end moved towards the samples' long tail.
 
-    Regret is lopsided: a sample short of bad episodes has both a high mean and a low variance. The
-    length added is the skew term in the Edgeworth expansion of the t statistic.
+    Regret is lopsided: a sample short of bad episodes has both a high mean and a low variance.
+    The ends invert Hall's cubic transformation, which takes the skew out of the t statistic. Only
+    the samples' own part of `error` is moved.
     """
-    quantile, variance = float(special.stdtrit(len(samples) - 1, 0.975)), samples.var()
-    lean = np.mean((samples - samples.mean()) ** 3) / variance if variance > 0 else 0.0
-    shift = float(lean) * (2 * quantile**2 + 1) / (6 * len(samples))
-    return mean - quantile * error + min(shift, 0.0), mean + quantile * error + max(shift, 0.0)
+    count, variance = len(samples), samples.var()
+    quantiles = special.stdtrit(count - 1, [1 - tail, tail])
+    lean = np.mean((samples - samples.mean()) ** 3) / variance**1.5 if variance**1.5 > 0 else 0.0
+    lean /= math.sqrt(count)
+    centred = quantiles - lean / 6
+    root = np.cbrt(1 + lean * centred)
+    moved = 3 * centred / (root**2 + root + 1)  # 3 (root - 1) / lean, but safe where lean is 0
+    low, high = mean - quantiles * error - (moved - quantiles) * standard_error(samples)
+    return float(low), float(high)
 
 
 def _summarise(
@@ -202,8 +210,8 @@ def _summarise(
         warnings.warn(message, ScoreWarning, stacklevel=4)
     # Luck can be lopsided, so allow too for a few unlucky episodes that the sample lacks.
     noise = standard_error(tally.luck, max(plain_swing, abs(span)))
-    quantile = special.stdtrit(episodes - 1, special.ndtr(_ERRORS_THAT_DISAGREE))
-    if not abs(tally.luck.mean()) <= quantile * noise + solution.error + rounding:
+    low, high = _interval(float(tally.luck.mean()), noise, tally.luck, _FALSE_ALARMS / 2)
+    if not (low <= solution.error + rounding and high >= -solution.error - rounding):
         message = (
             f"the plain mean return, {tally.plain.mean():.6g}, and the variance-reduced one, "
             f"{mean:.6g}, differ by more than their errors: the environment and the solver disagree"

@@ -11,13 +11,11 @@ from baselines.core.episodes import play
 from storage_envs.core.scenario import scenario_of
 from tests.support import make
 
-SAMPLES = 400
 
-
-def coverage(name, policy, episodes, monkeypatch):
-    """One long run is cut into samples. Its score, 20 times as precise, stands for the truth."""
+def coverage(name, policy, samples, episodes, monkeypatch):
+    """One long run is cut into samples. Its score, far more precise, stands for the truth."""
     env = make(name)
-    solution, seeds = baselines.solve(env), range(SAMPLES * episodes)
+    solution, seeds = baselines.solve(env), range(samples * episodes)
     player, tallies = baselines.policy(policy, env), []
     for each in (player, baselines.policy("idle", env)):
         tallies.append(scoring._Tally(solution, len(seeds)))
@@ -47,8 +45,18 @@ def coverage(name, policy, episodes, monkeypatch):
     ],
 )
 def test_95_in_100_cover(name, policy, monkeypatch):
-    assert coverage(name, policy, 60, monkeypatch) == pytest.approx(0.95, abs=0.025)
+    assert coverage(name, policy, 1500, 60, monkeypatch) == pytest.approx(0.95, abs=0.02)
 
 
 def test_samples_too_small_to_hold_a_price_spike_still_cover(monkeypatch):
-    assert coverage("RegDBasepoint", "recentre", 15, monkeypatch) >= 0.925
+    assert coverage("RegDBasepoint", "recentre", 400, 15, monkeypatch) >= 0.925
+
+
+def test_both_ends_miss_alike_where_the_mean_is_known():
+    """Student's interval alone misses these on one side 4.4 times in 100, and on the other 1.3."""
+    samples = np.random.default_rng(0).exponential(size=(10_000, 100))
+    low, high = np.transpose(
+        [scoring._interval(each.mean(), scoring.standard_error(each), each) for each in samples]
+    )
+    assert np.mean(low > 1) == pytest.approx(0.025, abs=0.007)
+    assert np.mean(high < 1) == pytest.approx(0.025, abs=0.007)
