@@ -159,7 +159,7 @@ def net_power(
 
 
 @inlined
-def tick(market: Market, state: Any, net: float) -> None:
+def _respond(market: Market, state: Any, net: float, full_credit: float) -> None:
     """Run two seconds at this net power, adding to what the step has come to."""
     lost = error_of(market, market.basepoints[state.basepoint], state.signal, net) / TICKS_AN_HOUR
     state.energy = min(max(state.energy + stored_by(market, net), 0.0), market.capacity)
@@ -167,10 +167,16 @@ def tick(market: Market, state: Any, net: float) -> None:
     state.score_lost += lost
     state.bought += max(metered(market, net), 0.0)
     state.sold += max(-metered(market, net), 0.0)
-    full_credit = market.credits[state.tick // TICKS_AN_HOUR]
     if market.credit_each_step:
         state.credit += full_credit * (1 / TICKS_AN_HOUR - lost)
     state.tick += 1
+
+
+@inlined
+def tick(market: Market, state: Any, net: float) -> None:
+    """Respond, settle the hour if it ends, and draw what comes next."""
+    full_credit = market.credits[state.tick // TICKS_AN_HOUR]
+    _respond(market, state, net, full_credit)
     if state.tick % TICKS_AN_HOUR == 0:
         earned = state.score if state.score >= market.score_floor else 0.0  # (10)
         state.credit += full_credit * (earned - market.credit_each_step * state.score)
@@ -211,8 +217,12 @@ def advance_to_mark(market: Market, state: Any, action: np.ndarray) -> float:
     state.basepoint = int(action[0])
     price, basepoint = state.price, market.basepoints[state.basepoint]
     clear_ledger(state)
-    for _ in range(TICKS_A_MARK):
-        tick(market, state, followed_power(market, state.energy, basepoint, state.signal))
+    full_credit = market.credits[state.tick // TICKS_AN_HOUR]
+    for _ in range(TICKS_A_MARK - 1):  # no hour or price ends between marks
+        net = followed_power(market, state.energy, basepoint, state.signal)
+        _respond(market, state, net, full_credit)
+        _draw_signal(market, state, state.signal_level)
+    tick(market, state, followed_power(market, state.energy, basepoint, state.signal))
     return price * (state.sold - state.bought) + state.credit
 
 
