@@ -55,7 +55,7 @@ def save(agent: Agent, out: str | os.PathLike[str], overwrite: bool) -> None:
         raise FileExistsError(f"another run took {out} during training, so this one is in {spare}")
     draft = Path(tempfile.mkdtemp(prefix=".saving-", dir=folder))
     for name, arrays in zip(_ARRAYS, snapshot(agent.algorithm), strict=True):
-        np.savez(draft / name, allow_pickle=False, **arrays)
+        np.savez(draft / name, **arrays)  # type: ignore[arg-type]
     with (draft / _CURVE).open("w", newline="") as file:
         writer = csv.DictWriter(file, list(agent.curve[0]) if agent.curve else ["steps"])
         writer.writeheader()

@@ -33,7 +33,7 @@ def compute_or_load(model: Model, method: str, solver: Solver) -> Arrays:
         arrays = {name: np.asarray(array) for name, array in solver.compute(model).items()}
     if time.perf_counter() - started > SECONDS_WORTH_KEEPING:
         content = io.BytesIO()
-        np.savez(content, allow_pickle=False, key=digest, count=len(arrays), **arrays)
+        np.savez(content, key=digest, count=len(arrays), **arrays)  # type: ignore[arg-type]
         with contextlib.suppress(OSError):
             write_atomically(path, content.getvalue())
             _drop_oldest(path.parent)
