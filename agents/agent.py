@@ -12,8 +12,18 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecNormalize
 
 from agents.training_env import TrainingVecEnv
-from storage_envs.core.parameters import COUNT, FLAG, POSITIVE, Number, OneOf, refuse_unknown
+from storage_envs.core.model import Model
+from storage_envs.core.parameters import (
+    COUNT,
+    FLAG,
+    POSITIVE,
+    PROBABILITY,
+    Number,
+    OneOf,
+    refuse_unknown,
+)
 from storage_envs.core.scenario import Scenario
+from storage_envs.registry import market_of, short_name
 
 # The settings that are ours, with their checks. All others go to the algorithm's constructor.
 _OWN_SETTINGS: dict[str, Any] = {
@@ -34,6 +44,7 @@ _OWN_SETTINGS: dict[str, Any] = {
     "score_checkpoints": FLAG,
     "training_parameters": lambda _, parameters: dict(parameters),
 }
+_UNCHECKED_SHARES = {"gamma", "gae_lambda", "tau"}  # the library takes any number, and diverges
 _NOT_SETTINGS = {"policy", "env", "seed", "_init_setup_model"}
 _SMALLEST_DEVIATION = 1e-3
 
@@ -60,6 +71,19 @@ class Agent:
     ) -> tuple[np.ndarray, Any]:
         return ScaledPolicy(self.algorithm).predict(observation, deterministic)
 
+    def _require_market(self, model: Model) -> None:
+        """Scoring calls this, to refuse a model whose observations or actions are not ours."""
+        trained_on, learner = short_name(self.record["id"]), self.algorithm
+        if market_of(trained_on) != market_of(model.name):
+            raise ValueError(f"the agent was trained on {trained_on}, not on {model.name}")
+        ours = learner.observation_space.shape, learner.action_space
+        theirs = model.observation_space().shape, model.action_space()
+        if ours != theirs:
+            raise ValueError(
+                f"the agent was trained on {trained_on} with observations of shape {ours[0]} and "
+                f"actions in {ours[1]}, but this {model.name} has {theirs[0]} and {theirs[1]}"
+            )
+
 
 class ScaledPolicy:
     """An algorithm's policy behind the `VecNormalize` of its environment, if that has one."""
@@ -80,6 +104,8 @@ def build(scenario: Scenario, name: str, settings: dict[str, Any], seed: int) ->
     theirs = set(inspect.signature(algorithm_class).parameters) - _NOT_SETTINGS
     for key in settings.keys() - _OWN_SETTINGS.keys() - theirs:
         refuse_unknown(f"{name} setting", key, sorted({*_OWN_SETTINGS, *theirs}))
+    for key in settings.keys() & _UNCHECKED_SHARES:
+        PROBABILITY(key, settings[key])
     own = {
         key: check(key, settings[key]) for key, check in _OWN_SETTINGS.items() if key in settings
     }

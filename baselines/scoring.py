@@ -22,6 +22,7 @@ from baselines.solving import policy_is_slow, policy_names, resolve, solve
 from storage_envs.core.parameters import Number, refuse
 from storage_envs.core.scenario import Scenario, scenario_of
 
+EPISODES = Number(at_least=2, whole=True)
 _HARMLESS_WRAPPERS = {"OrderEnforcing", "PassiveEnvChecker", "Monitor", "VecMonitor"}
 _HARMLESS_WRAPPERS |= {"RecordEpisodeStatistics", "RecordVideo", "RenderCollection"}
 _FALSE_ALARMS = 7e-6  # the chance of 4.5 standard errors
@@ -110,7 +111,7 @@ def compare(
     every baseline but those that solve a program at each step."""
     scenario = _scenario_to_score(env)
     model = scenario.model
-    seeds = seed_range(seed, Number(at_least=2, whole=True)("episodes", episodes))
+    seeds = seed_range(seed, EPISODES("episodes", episodes))
     given = labelled(policies, model)
     chosen = {label: resolve(each, model, seed) for label, each in given.items()}
     solution = solve(model)
@@ -131,17 +132,22 @@ def compare(
     idle = tallies[-1].reduced if idle_value is None else np.full(len(seeds), idle_value)
     scores = {}
     for (label, player), tally in zip(chosen.items(), tallies, strict=False):
-        result = scores[label] = _summarise(tally, idle, solution, player, seeds)
-        if (
-            isinstance(given[label], str)
-            and given[label] == "idle"
-            and not math.isnan(result.score)
-        ):
-            # It defines the scale's zero, whatever the noise in the estimate of its return.
-            scores[label] = dataclasses.replace(
-                result, score=0.0, score_error=0.0, interval=(0.0, 0.0)
-            )
+        scores[label] = _summarise(tally, idle, solution, player, seeds)
+        if isinstance(given[label], str) and given[label] == "idle":
+            scores[label] = _as_zero_of_scale(scores[label], idle_value)
     return scores
+
+
+def _as_zero_of_scale(idle: Score, exact_return: float | None) -> Score:
+    """Idle scores 0 by definition, and has no sampling error where its return is known."""
+    if exact_return is not None:
+        regret = idle.optimal_value - exact_return
+        idle = dataclasses.replace(
+            idle, mean_return=exact_return, standard_error=0.0, regret=regret
+        )
+    if math.isnan(idle.score):
+        return idle
+    return dataclasses.replace(idle, score=0.0, score_error=0.0, interval=(0.0, 0.0))
 
 
 def labelled(policies: Mapping[str, Any] | Iterable[str] | None, env: Any) -> dict[str, Any]:
@@ -149,7 +155,11 @@ def labelled(policies: Mapping[str, Any] | Iterable[str] | None, env: Any) -> di
         return dict(policies)
     if policies is None:
         return {name: name for name in policy_names(env) if not policy_is_slow(name, env)}
-    return {name: name for name in ([policies] if isinstance(policies, str) else policies)}
+    several = isinstance(policies, Iterable) and not isinstance(policies, str)
+    names: list[Any] = list(policies) if several else [policies]
+    if not all(isinstance(name, str) for name in names):
+        refuse("policies", policies, "baselines' names, or a dict such as {'mine': policy}")
+    return {name: name for name in names}
 
 
 def _scenario_to_score(env: Any) -> Scenario:

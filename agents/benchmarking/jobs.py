@@ -9,6 +9,7 @@ import dataclasses
 import functools
 import hashlib
 import importlib
+import inspect
 import json
 import os
 import re
@@ -40,6 +41,7 @@ class Job:
     algorithm: str | None = None
     """A name such as "ppo", an import path, or None to score the baselines."""
     settings: dict[str, Any] = dataclasses.field(default_factory=dict)
+    """The algorithm's, or for an import path the digest of its source."""
     seed: int = 0
 
     @functools.cached_property
@@ -63,6 +65,19 @@ def import_object(path: str) -> Any:
         return functools.reduce(getattr, name.split("."), importlib.import_module(module))
     except (ImportError, AttributeError, ValueError, TypeError) as error:
         raise ValueError(f"cannot import {path!r}, which should be module:name: {error}") from error
+
+
+def source_digest(path: str) -> str | None:
+    """A digest of the files behind `module:name`, so that an edited agent is run again. None if
+    they are not here, as when only a cluster's workers have them."""
+    try:
+        found = import_object(path)
+    except ValueError:
+        return None
+    modules = sys.modules[path.partition(":")[0]], inspect.getmodule(found)
+    files = dict.fromkeys(getattr(module, "__file__", None) for module in modules)
+    contents = [Path(file).read_bytes() for file in files if file and Path(file).is_file()]
+    return hashlib.sha256(b"".join(contents)).hexdigest()[:16]
 
 
 def run_apart(job: Job) -> dict[str, bytes]:

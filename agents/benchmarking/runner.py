@@ -19,12 +19,14 @@ from agents.benchmarking.jobs import (
     Job,
     import_object,
     run_apart,
+    source_digest,
 )
 from agents.benchmarking.results import ERROR, MANIFEST, Results, read_result, read_results
 from agents.settings import ALGORITHMS, algorithms_for, missing_extra, settings_for
+from baselines.scoring import EPISODES
 from baselines.solving import policy_names
 from storage_envs.core.disk import versioned_json, write_atomically
-from storage_envs.core.parameters import COUNT, Number, refuse, refuse_unknown
+from storage_envs.core.parameters import COUNT, refuse, refuse_unknown
 from storage_envs.core.scenario import Scenario
 from storage_envs.registry import NAMES, short_name
 
@@ -72,7 +74,7 @@ def benchmark(
             if episodes is None
             else episodes
         )
-        shared = name, {key: model.parameters[key] for key in given}, _EPISODES("episodes", count)
+        shared = name, {key: model.parameters[key] for key in given}, EPISODES("episodes", count)
         jobs.append(Job(*shared))
         for algorithm in (each for each in algorithms_for(model) if each in wanted):
             tuned = settings_for(model, algorithm, {})
@@ -83,11 +85,12 @@ def benchmark(
         for label, path in (own_agents or {}).items():
             if label in (*ALGORITHMS, BASELINES, *policy_names(model)) or ":" not in path:
                 refuse("an agent", f"{label}={path}", "module:function, under a label of its own")
-            jobs += [Job(*shared, label, path, {}, seed) for seed in seed_range]
+            source = {"source": source_digest(path)}
+            jobs += [Job(*shared, label, path, source, seed) for seed in seed_range]
+    if algorithms is not None:
+        for unused in set(wanted) - {job.algorithm for job in jobs}:
+            refuse("algorithm", unused, f"one that suits the actions of {' or '.join(names)}")
     return _run_all(jobs, Path(out), workers, scheduler)
-
-
-_EPISODES = Number(at_least=2, whole=True)
 
 
 def _listed(given: Iterable[str] | None, default: Iterable[str]) -> list[str]:

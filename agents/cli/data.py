@@ -89,6 +89,8 @@ class _PerEnvironment(click.Group):
         if "--config" in arguments[:-1] and arguments[0].startswith("-"):
             fitted_for, _ = read_config(arguments[arguments.index("--config") + 1])
             arguments = [fitted_for, *arguments] if fitted_for else arguments
+        if arguments and arguments[0].startswith("-") and arguments[0] not in ("-h", "--help"):
+            raise ValueError(f"name the environment first: storage-envs {self.name} ID [OPTIONS]")
         return super().parse_args(context, arguments)
 
     def get_command(self, context: click.Context, name: str) -> click.Command:
@@ -154,7 +156,7 @@ def _calibrate(
 
 
 def _backtest_command(name: str) -> click.Command:
-    """Run the baselines and your agents over history, as shares of perfect foresight."""
+    """Run the baselines, and any that --policy adds, over history against perfect foresight."""
     own = [
         click.Option(["--repeats"], default=1, help="Plays of each window, with new draws."),
         click.Option(["--seed"], default=0, help="Seed for what the data lack."),

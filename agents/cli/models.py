@@ -9,6 +9,7 @@ import click
 import agents
 from agents.cli import options, output
 from agents.cli.options import CONFIG, JSON, POLICY, SET
+from storage_envs.calibration import read_config
 from storage_envs.core.scenario import Scenario
 from storage_envs.registry import NAMES, full_id, market_of, model_class
 
@@ -72,6 +73,16 @@ def solve(
         output.save_figure(baselines.plot_policies({"Optimal": solution}, solution.model), plot)
 
 
+def _is_policy(first_argument: str, config: str) -> bool:
+    """A calibration names its environment, so the arguments may start with a policy."""
+    from baselines import policy_names
+
+    fitted_for, _ = read_config(config)
+    return fitted_for is not None and (
+        ":" in first_argument or first_argument in policy_names(fitted_for)
+    )
+
+
 @options.command("score", POLICY, SET, CONFIG, JSON)
 @click.argument("target", metavar="[ID|RUN]", required=False)
 @click.argument("more_policies", metavar="[POLICY]...", nargs=-1)
@@ -104,6 +115,8 @@ def score(
     ):
         agent = given[target] = agents.load(target)
         target, trained_with = agent.record["id"], agent.record["parameters"]
+    elif target is not None and config is not None and _is_policy(target, config):
+        names, target = [target, *names], None
     env_id, parameters = options.chosen_environment(target, config, assignments)
     scenario = Scenario.create(env_id, **trained_with | parameters)
     given |= {name: options.load_policy(name, scenario.model) for name in names}

@@ -9,6 +9,8 @@ import click
 
 import agents
 from storage_envs.calibration import read_config
+from storage_envs.core.model import Model
+from storage_envs.core.scenario import Scenario
 from storage_envs.registry import market_of
 
 SET = click.Option(
@@ -84,19 +86,29 @@ def is_run(text: str) -> bool:
     return (Path(text) / "run.json").is_file()
 
 
-def load_policy(text: str, model: Any) -> Any:
+def load_policy(text: str, model: Model) -> Any:
     from agents.benchmarking.jobs import import_object
     from baselines import policy_names
-    from storage_envs.registry import short_name
 
     if text in policy_names(model):
         return text
     if Path(text).exists() or "/" in text:
         agent = agents.load(text)
-        if short_name(agent.record["id"]) != model.name and (
-            market_of(agent.record["id"]) != market_of(model.name)
-            or agent.algorithm.observation_space != model.observation_space()
-        ):
-            raise ValueError(f"{text} was trained on {agent.record['id']}, not on {model.name}")
+        _note_other_market(text, agent, model)
         return agent
     return import_object(text) if ":" in text else text
+
+
+def _note_other_market(folder: str, agent: Any, model: Model) -> None:
+    """Trying an agent elsewhere is allowed, but is as often a forgotten --config."""
+    agent._require_market(model)
+    trained = Scenario.create(agent.record["id"], **agent.record["parameters"]).model
+    if trained.name != model.name:
+        click.echo(f"note: {folder} was trained on {trained.name}, not {model.name}", err=True)
+    elif trained != model:
+        others = [name for name, was in trained.parameters.items() if was != model.parameters[name]]
+        click.echo(
+            f"note: {folder} was trained with other {', '.join(others)}; "
+            f"--config {Path(folder) / 'run.json'} gives its own",
+            err=True,
+        )

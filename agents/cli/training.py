@@ -47,6 +47,8 @@ def train(
     """Train an agent, save the run, and score it against the optimum."""
     import baselines
 
+    if episodes:
+        baselines.scoring.EPISODES("episodes", episodes)  # now, and not after the training
     env_id, parameters = options.chosen_environment(env_id, config, assignments)
     history, period = data.history_and_period(["history"], reading)
     replay = {"history": history["history"], "period": period["history"]} if history else {}

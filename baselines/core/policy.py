@@ -13,6 +13,8 @@ from storage_envs.core.model import Model
 from storage_envs.core.parameters import refuse
 from storage_envs.core.simulator import observations_of
 
+_OFFERED = {"deterministic", "state", "episode_start", "action_masks"}
+
 
 class Policy(abc.ABC):
     """A policy for one model. One with memory overrides `predict`, and returns it as the state."""
@@ -72,6 +74,16 @@ def random_policy(model: Model, seed: int) -> Rule:
     return Rule(model, lambda batch: generator.uniform(-1, 1, (len(batch), *space.shape)))
 
 
+def _takes_one_observation(function: Callable[..., Any], keywords: set[str]) -> bool:
+    try:
+        inspect.signature(function, follow_wrapped=False).bind(None, **dict.fromkeys(keywords))
+    except TypeError:
+        return False
+    except ValueError:  # a built-in with no signature
+        pass
+    return True
+
+
 class Actor:
     """Calls a user's policy for many episodes at once, in a batch if the policy takes one."""
 
@@ -90,6 +102,11 @@ class Actor:
             self._batched = True if isinstance(policy, Policy) else None
         if not isinstance(space, spaces.Discrete):
             self._keywords.discard("action_masks")
+        if not _takes_one_observation(self._call, self._keywords & _OFFERED):
+            allowed = "called with one observation: not a class, or a function that makes policies"
+            refuse("policy", getattr(policy, "__qualname__", policy), allowed)
+        if hasattr(policy, "_require_market"):
+            policy._require_market(model)
 
     def __call__(
         self, observations: np.ndarray, states: np.ndarray, live: np.ndarray

@@ -1,5 +1,6 @@
 import concurrent.futures
 import html.parser
+import importlib
 import os
 import shutil
 import signal
@@ -100,6 +101,18 @@ def test_after_a_kill_the_same_command_goes_on(local, workplace):
     assert "2 of 3 jobs are already done" in resumed.stderr
     scores = read_results("killed").runs.query("policy == 'mine'")["score"]
     assert list(scores) == list(local.runs[local.runs["policy"] == AWKWARD]["score"])
+
+
+def test_an_edited_agent_is_run_again(local, workplace):
+    baselines_job, scores = local.runs["folder"].iloc[0], []
+    shutil.copytree(workplace / "local" / baselines_job, workplace / "edited" / baselines_job)
+    for action in (1, -1):
+        (workplace / "draft.py").write_text(f"make = lambda env, seed: lambda _: [{action}]")
+        importlib.invalidate_caches()
+        given = SHARED | {"seeds": 1, "own_agents": {"mine": "draft:make"}}
+        runs = agents.benchmark("RandomPermission", [], out="edited", **given).runs
+        scores.append(runs.query("policy == 'mine'")["plain_return"].item())
+    assert scores[0] > scores[1] == 0
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_results(local, workplace, tmp_path):

@@ -53,10 +53,20 @@ def test_from_a_price_file_to_a_trained_agent_and_its_backtest(command, tmp_path
     assert scores["a"]["score"] == trained["score"]
     assert list(scores) == ["a", "optimal", "even_split", "all_at_once", "random", "idle"]
     assert "Where idle loses" in command("score RandomPermission idle --config market.json")
+    assert list(command("score --config market.json idle random --json")) == ["idle", "random"]
     tested = command(f"backtest --config market.json {source} --start 2024-05-17 --agent a --json")
     assert len(tested["windows"]) == 2
     assert {row["policy"]: row["share"] for row in tested["summary"]}["a"] > 0
     assert {"fit.png", "policy.png"} <= {path.name for path in tmp_path.iterdir()}
+
+
+def test_an_agent_in_another_market_gets_a_note(command, capsys):
+    command("train RandomPermission --set rate=1 --steps 1 --episodes 0 -o a")
+    line = "score RandomPermission a --episodes 5"
+    assert main(line.split()) == 0
+    assert "a was trained with other rate; --config a" in capsys.readouterr().err
+    assert main(f"{line} --config a/run.json".split()) == 0
+    assert "note" not in capsys.readouterr().err
 
 
 def test_reproduce_prints_tables_and_saves_plots(command, tmp_path):
@@ -85,6 +95,10 @@ def test_calibrate_explains_each_markets_options(command, name):
         ("score runs/absent", "is not a run"),
         ("score RandomPermission absent:policy", "cannot import 'absent:policy'"),
         ("train RandomPermission --algorithm dqn", "'ppo' or 'sac'"),
+        ("train RandomPermission --episodes 1", "episodes is 1"),
+        ("score RandomPermission operator:add", "must be called with one observation"),
+        ("benchmark RandomPermission --algorithm dqn", "suits the actions of RandomPermission"),
+        ("backtest --prices prices.csv Arbitrage", "name the environment first"),
         ("calibrate RandomPermission", "--prices"),
         ("calibrate RandomPermission --prices absent.csv", "absent.csv"),
         ("backtest RandomPermission", "--prices"),

@@ -95,6 +95,7 @@ def test_a_run_with_a_pickle_or_a_later_format_is_refused(run):
         ({"algorithm": "dqn"}, "must be 'ppo' or 'sac' for the actions of RandomPermission"),
         ({"algorithm": "a2c"}, "unknown algorithm 'a2c'"),
         ({"steps": 0}, "steps is 0"),
+        ({"settings": {"gamma": 99}}, "gamma is 99"),
         ({"settings": {"lerning_rate": 1}}, "did you mean 'learning_rate'"),
         ({"settings": {"batch_size": 1}}, "ppo refused the settings"),
     ],
@@ -102,6 +103,18 @@ def test_a_run_with_a_pickle_or_a_later_format_is_refused(run):
 def test_mistakes_are_named(keywords, message):
     with pytest.raises(ValueError, match=message):
         agents.train(ID, **keywords)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "message"),
+    [
+        ("Arbitrage", "trained on RandomPermission, not on Arbitrage"),
+        ("RandomPermissionNotice", r"shape \(5,\) .* but this RandomPermissionNotice has \(6,\)"),
+    ],
+)
+def test_an_agent_is_refused_where_it_cannot_act(run, env_id, message):
+    with pytest.raises(ValueError, match=message):
+        baselines.rollout(agents.load(run), env_id)
 
 
 def test_training_on_history_has_a_curve_of_plain_returns():

@@ -106,6 +106,8 @@ def test_a_wrapper_that_scoring_would_skip_is_reported(env):
     [
         (("optimum", ID), "did you mean 'optimal'"),
         ((3, ID), "policy is 3"),
+        ((Counting, ID), "policy is 'Counting', but must be called with one observation"),
+        ((lambda env, seed: None, ID), "or a function that makes policies"),
         (("idle", "RandomPermision"), "did you mean 'RandomPermission'"),
         (("idle", gym.make("CartPole-v1")), "must be a storage-envs environment"),
         (("idle", ID, 1), "episodes is 1"),
@@ -116,6 +118,12 @@ def test_a_wrapper_that_scoring_would_skip_is_reported(env):
 def test_mistakes_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         baselines.score(*arguments)
+
+
+@pytest.mark.parametrize("policies", [Counting(), [Counting(), "optimal"]])
+def test_policies_without_labels_are_refused(policies):
+    with pytest.raises(ValueError, match="or a dict such as"):
+        baselines.compare(policies, ID)
 
 
 def test_the_solution_cache_costs_at_worst_time(env, tmp_path, monkeypatch):

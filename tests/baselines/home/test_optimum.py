@@ -45,7 +45,9 @@ def test_with_frequent_outages_the_policy_earns_the_value(preset):
 
 
 def test_luck_has_no_mean_under_a_poor_policy():
-    result = baselines.score("idle", HomeModel(**STORMY), episodes=4000)
+    result = baselines.score(
+        baselines.policy("idle", HomeModel(**STORMY)), HomeModel(**STORMY), 4000
+    )
     assert abs(result.mean_return - result.idle_value) < 3.5 * result.standard_error
     result = baselines.score("random", HomeModel(**STORMY), episodes=4000)
     assert abs(result.mean_return - result.plain_return) < 3.5 * result.plain_standard_error
