@@ -88,7 +88,7 @@ def learning_chart(runs: pd.DataFrame, colours: dict[str, str]) -> Figure:
     if runs["score"].notna().all():
         span = optimum - idle
         scale: Any = (lambda value: (value - idle) / span, lambda score: idle + score * span)
-        axes.secondary_yaxis("right", scale).set_ylabel("Score")
+        axes.secondary_yaxis("right", functions=scale).set_ylabel("Score")
     _legend(axes, handles)
     return figure
 
