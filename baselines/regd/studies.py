@@ -83,7 +83,7 @@ def ranks(parameters: dict[str, Any] | None = None, episodes: int = 10) -> Study
             {f"rank {rank}": nested.with_rank(rank) for rank in (1, 2, 5, 10)}, scenario, episodes
         )
         shares[price] = {
-            label: 100 * each.mean_return / scores["rank 10"].mean_return
+            label: 100 * (each.mean_return / scores["rank 10"].mean_return)
             for label, each in scores.items()
         }
     table, figure = pd.DataFrame(shares).T.rename_axis("regulation price"), new_figure(7)
