@@ -12,6 +12,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecNormalize
 
 from agents.training_env import TrainingVecEnv
+from baselines.scoring import EPISODES
 from storage_envs.core.model import Model
 from storage_envs.core.parameters import (
     COUNT,
@@ -40,7 +41,7 @@ _OWN_SETTINGS: dict[str, Any] = {
     "normalise_observations": FLAG,
     "normalise_rewards": FLAG,
     "checkpoints": Number(at_least=0, whole=True),
-    "validation_episodes": Number(at_least=2, whole=True),
+    "validation_episodes": EPISODES,
     "score_checkpoints": FLAG,
     "training_parameters": lambda _, parameters: dict(parameters),
 }

@@ -65,6 +65,7 @@ def benchmark(
             import_object(path)
     overrides = (settings or {}) | ({} if steps is None else {"steps": COUNT("steps", steps)})
     seed_range = range(COUNT("seeds", plan["seeds"] if seeds is None else seeds))
+    sources = {path: {"source": source_digest(path)} for path in (own_agents or {}).values()}
     jobs = []
     for name in names:
         given = presets.get(name, {}) | (parameters or {})
@@ -85,8 +86,7 @@ def benchmark(
         for label, path in (own_agents or {}).items():
             if label in (*ALGORITHMS, BASELINES, *policy_names(model)) or ":" not in path:
                 refuse("an agent", f"{label}={path}", "module:function, under a label of its own")
-            source = {"source": source_digest(path)}
-            jobs += [Job(*shared, label, path, source, seed) for seed in seed_range]
+            jobs += [Job(*shared, label, path, sources[path], seed) for seed in seed_range]
     if algorithms is not None:
         for unused in set(wanted) - {job.algorithm for job in jobs}:
             refuse("algorithm", unused, f"one that suits the actions of {' or '.join(names)}")
