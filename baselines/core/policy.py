@@ -98,11 +98,12 @@ class Actor:
         self._batched: bool | None = False
         self._memory = None
         if hasattr(policy, "predict"):
-            self._keywords = set(inspect.signature(self._call).parameters)
+            # The first parameter takes the observation, even if it is called `state`.
+            self._keywords = _OFFERED & set(list(inspect.signature(self._call).parameters)[1:])
             self._batched = True if isinstance(policy, Policy) else None
         if not isinstance(space, spaces.Discrete):
             self._keywords.discard("action_masks")
-        if not _takes_one_observation(self._call, self._keywords & _OFFERED):
+        if not _takes_one_observation(self._call, self._keywords):
             allowed = "called with one observation: not a class, or a function that makes policies"
             refuse("policy", getattr(policy, "__qualname__", policy), allowed)
         if hasattr(policy, "_require_market"):

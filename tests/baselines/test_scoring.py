@@ -120,6 +120,14 @@ def test_mistakes_are_named(arguments, message):
         baselines.score(*arguments)
 
 
+def test_the_observation_may_be_called_state():
+    class AllAtOnce:
+        def predict(self, state):
+            return [1.0]
+
+    assert baselines.score(AllAtOnce(), ID, 20) == baselines.score("all_at_once", ID, 20)
+
+
 @pytest.mark.parametrize("policies", [Counting(), [Counting(), "optimal"]])
 def test_policies_without_labels_are_refused(policies):
     with pytest.raises(ValueError, match="or a dict such as"):
