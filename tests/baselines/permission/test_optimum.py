@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import optimize, stats
+from scipy import interpolate, optimize, stats
 
 import baselines
 from tests.storage_envs.permission.strategies import NAMES
@@ -89,6 +89,31 @@ def test_default_self_excitation_meets_its_accuracy():
     assert solution.error < 1e-3 * solution.value
     result = baselines.score("optimal", HAWKES, episodes=2000)
     assert abs(result.regret) < 1e-4 * solution.value
+
+
+def self_exciting_brute_force(steps, slices):
+    """Euler steps over 2 hours, with splines in the excess intensity, trying every discharge."""
+    levels, excesses = np.linspace(0, 4, slices + 1), np.arange(0, 30, 0.5)
+    amounts = levels[:, None] - levels
+    rewards = np.where(amounts >= 0, np.log1p(3 * np.abs(amounts)), -np.inf)
+    weights = interpolate.CubicSpline(excesses, np.eye(len(excesses)))
+    fade = weights(excesses * np.exp(-2.5 * 2 / steps))
+    jump = weights(np.minimum(excesses + 1.5, excesses[-1]))
+    values = np.zeros((len(excesses), len(levels)))
+    for _ in range(steps):
+        values = fade @ values
+        best = (rewards + (jump @ values)[:, None]).max(2)
+        values += 2 / steps * (1 + excesses)[:, None] * (best - values)
+    return values[0, -1]
+
+
+def test_self_excitation_against_brute_force():
+    coarse, fine = (
+        2 * self_exciting_brute_force(400, slices) - self_exciting_brute_force(200, slices)
+        for slices in (80, 160)
+    )
+    solution = baselines.solve(HAWKES, horizon=2, rate=1, excitation=1.5, decay=2.5, prices=3)
+    assert abs(solution.value - (4 * fine - coarse) / 3) < solution.error < 2e-4
 
 
 def brute_force(prices, least, most, terminal_price, steps):
