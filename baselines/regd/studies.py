@@ -51,7 +51,7 @@ def sample_paths(parameters: dict[str, Any] | None = None) -> Study:
     return Study({"Figures 6 and 7": pd.DataFrame(rows)}, figures, (claim,))
 
 
-def table_1(parameters: dict[str, Any] | None = None, episodes: int = 10) -> Study:
+def table_1(parameters: dict[str, Any] | None = None, episodes: int = 400) -> Study:
     """Table I: the optimum, the nested program and pure regulation, by regulation price."""
     rows = []
     for price, (nested, pure) in _TABLE_1.items():
