@@ -88,7 +88,7 @@ class _Tally:
         self.plain, self.luck = np.zeros(episodes), np.zeros(episodes)
         self.by_event, self.by_hour = np.zeros(len(solution.model.event_names)), np.zeros(24)
         self.last_hour = 0
-        self._gain = solution.value - (solution.idle_value() or 0.0)
+        self._gain = abs(solution.value - (solution.idle_value() or 0.0))
 
     def add(self, step: Step) -> None:
         solution = self._solution
