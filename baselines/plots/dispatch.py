@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from storage_envs.output.drawing import new_figure
+from storage_envs.output.drawing import legend_above_data, new_figure
 
 _WEEK = pd.Timedelta(days=7)
 _DISPATCHES_DRAWN = 2
@@ -44,7 +44,7 @@ def draw_backtest(
         panel.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
     for panel in (price, stored):
         if panel.lines:
-            panel.legend(loc="upper left", fontsize="small", ncols=3)
+            legend_above_data(panel, "small")
     return figure
 
 

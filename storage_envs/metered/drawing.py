@@ -7,23 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from storage_envs.metered.parameters import GridParameters, MeteredParameters, SolarHomeParameters
-from storage_envs.output.drawing import episode_panels
+from storage_envs.output.drawing import episode_panels, legend_above_data
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_LEGEND_ROOM = 0.45  # above the data, as a share of their range
-
 
 def _draw_steps(axes: Axes, model: MeteredParameters, lines: dict[str, pd.Series]) -> None:
     for label, values in lines.items():
         edges = np.arange(len(values) + 1) * model.step_hours
         axes.stairs(values, edges, baseline=None, label=label)
-    low, high = axes.get_ylim()
-    axes.set_ylim(low, high + _LEGEND_ROOM * (high - low))
-    axes.legend(loc="upper left", ncols=len(lines))
+    legend_above_data(axes)
 
 
 def _draw_energy(axes: Axes, model: MeteredParameters, table: pd.DataFrame) -> None:

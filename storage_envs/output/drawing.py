@@ -11,11 +11,21 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_LEGEND_ROOM = 0.45  # above the data, as a share of their range
+
 
 def new_figure(width: float = 10, height: float = 4) -> Figure:
     from storage_envs.output.figure import ShownFigure
 
     return ShownFigure(figsize=(width, height), dpi=100, layout="constrained")
+
+
+def legend_above_data(axes: Axes, fontsize: str = "medium") -> None:
+    """One row of a legend, in room that is made for it at the top of the panel."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + _LEGEND_ROOM * (high - low))
+    labels = axes.get_legend_handles_labels()[1]
+    axes.legend(loc="upper left", ncols=len(labels), fontsize=fontsize)
 
 
 def episode_panels(

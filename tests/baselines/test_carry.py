@@ -98,6 +98,9 @@ def test_the_picture_ends_at_each_policys_revenue(carry):
     ends = {line.get_label(): line.get_ydata()[-1] for line in total.lines}
     assert ends == pytest.approx(result.returns.sum().drop("idle").to_dict())
     assert len(stored.lines[0].get_ydata()) == 7 * 24
+    stored.figure.draw_without_rendering()
+    legend = stored.get_legend().get_window_extent().transformed(stored.transData.inverted())
+    assert legend.y0 > stored.dataLim.y1
 
 
 def test_a_market_that_cannot_carry_says_so():
