@@ -84,6 +84,12 @@ def test_a_policy_that_hardly_acts_gets_its_plain_mean_and_honest_intervals(monk
     assert coverage(env, timid, 300, 60, monkeypatch) >= 0.95
 
 
+def test_a_rare_reward_is_sized_as_well_where_returns_are_costs():
+    """So many homes have no exact `idle`, and their optimum is below zero."""
+    solution = baselines.solve("HomeFleet", steps=4)
+    assert scoring._Tally(solution, 60).unseen == -solution.value > 0
+
+
 def test_choosing_the_sharper_form_adds_no_bias():
     """Both forms have a mean of 1, and each looks the sharper just when it reads low."""
     plain, reduced = np.random.default_rng(0).lognormal(-2, 2, (2, 20_000, 60))
