@@ -73,7 +73,8 @@ def load(path: str | os.PathLike[str]) -> Agent:
     """
     folder = Path(path)
     if not holds_run(folder):
-        raise FileNotFoundError(f"{folder} is not a run: it has no {RECORD}")
+        reason = f"it has no {RECORD}" if folder.is_dir() else "there is no such folder"
+        raise FileNotFoundError(f"{folder} is not a run: {reason}")
     record = read_versioned(path_of(folder, RECORD), FORMAT_VERSION)
     generators = random.getstate(), np.random.get_state(), torch.get_rng_state()  # noqa: NPY002
     try:

@@ -36,8 +36,7 @@ def title_of(label: str, track: str) -> str:
 
 def missing_extra(extra: str, needed_by: str) -> ImportError:
     return ImportError(
-        f"{needed_by} needs the '{extra}' extra, storage-envs[{extra}]: "
-        f"in the project's folder, run pip install '.[{extra}]'"
+        f"{needed_by} needs the '{extra}' extra: pip install 'storage-envs[{extra}]'"
     )
 
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import inspect
 import pkgutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from baselines.contract.market import Study
 from baselines.playing.calling import PolicyLike
 from baselines.playing.wrapping import wrapping_of
 from baselines.registry import baselines_of, missing
-from baselines.solving import resolve
+from baselines.solving import labelled, resolve
 from storage_envs.contract.parameters import refuse_unknown
 from storage_envs.envs.scenario import EnvLike
 from storage_envs.output.currency import label_money
@@ -59,13 +59,13 @@ def reproduce(market: str, study: str, /, **parameters: Any) -> Study:
     return studies[study](parameters=parameters)
 
 
-def plot_policies(policies: Mapping[str, PolicyLike], env: EnvLike) -> Figure:
+def plot_policies(policies: Mapping[str, PolicyLike] | Iterable[str], env: EnvLike) -> Figure:
     """Draw policies side by side on one scale, as maps of their actions over made-up states.
 
     Each state is shown as the first of an episode, so a policy's memory is empty in it.
 
     Args:
-        policies: Whatever `score` takes, by label.
+        policies: Whatever `score` takes, by label; or baselines' names.
         env: An environment, with any wrappers, or an id.
 
     Returns:
@@ -81,7 +81,8 @@ def plot_policies(policies: Mapping[str, PolicyLike], env: EnvLike) -> Figure:
     drawing = baselines_of(model).draw_policies
     if drawing is None:
         raise missing(model, "picture of its policies")
-    figure = new_figure(width=1.5 + 4.25 * len(policies))
-    players = {label: resolve(given, wrapping, 0) for label, given in policies.items()}
+    given = labelled(policies, model)
+    figure = new_figure(width=1.5 + 4.25 * len(given))
+    players = {label: resolve(each, wrapping, 0) for label, each in given.items()}
     pkgutil.resolve_name(drawing)(model, players, figure)
     return label_money(figure, wrapping.scenario.currency)

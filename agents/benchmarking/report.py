@@ -161,7 +161,7 @@ def _ranking_row(row: pd.Series, runs: pd.DataFrame) -> dict[str, str]:
 def _budget(runs: pd.DataFrame) -> str:
     first = runs.iloc[0]
     seeds = "1 seed" if len(runs) == 1 else f"{len(runs)} seeds"
-    steps = "" if pd.isna(first["steps"]) else f" of {first['steps']:,.0f} steps"
+    steps = "" if pd.isna(first["steps"]) else f" with a budget of {first['steps']:,.0f} steps"
     changes = f" With {', '.join(assignments(first['overrides']))}." if first["overrides"] else ""
     return f"{seeds}{steps}, trained in at most {runs['seconds'].max():.0f} core seconds.{changes}"
 

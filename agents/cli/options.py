@@ -12,6 +12,7 @@ import click
 import agents
 from agents.aliases import Json, Parameters
 from agents.run_folder import holds_run
+from agents.settings import ALGORITHMS
 from storage_envs.calibration import read_config
 from storage_envs.contract.model import Model
 from storage_envs.envs.scenario import Scenario
@@ -51,12 +52,24 @@ class Command(click.Command):
                 assignment = f"{name}={_value_after(error.option_name, arguments)}"
                 if error.possibilities:  # it may as well be a slip for one of those
                     assignment = "NAME=VALUE"
-                message = f"{error.format_message()} {_advice_to_set(assignment)}"
+                message = f"{error.format_message()} {self._advice(assignment)}"
                 raise click.UsageError(message, context) from None
+            split_assignments(given.get("assignments", []))  # refuses `--set capacity 3` first
             for word in [*self._positional_words(given), *extra]:
                 if re.match(r"\w+=", word) and not Path(word).exists():
-                    raise click.UsageError(f"Unexpected {word!r}. {_advice_to_set(word)}", context)
+                    raise click.UsageError(f"Unexpected {word!r}. {self._advice(word)}", context)
+            if extra:
+                help_command = f"{context.command_path} --help"
+                message = f"Unexpected {extra[0]!r}, which needs an option: see {help_command}"
+                raise click.UsageError(message, context)
         return super().parse_args(context, arguments)
+
+    def _advice(self, assignment: str) -> str:
+        quoted = shlex.quote(assignment)
+        advice = f"For a parameter of the environment, write --set {quoted}"
+        if any(each.name == "settings" for each in self.params):
+            advice += f", and for a setting of the algorithm, --setting {quoted}"
+        return advice
 
     def _positional_words(self, given: dict[str, object]) -> Iterator[str]:
         for argument in self.params:
@@ -73,10 +86,6 @@ def _value_after(flag: str, arguments: list[str]) -> str:
         if word == flag and not following.startswith("--"):
             return following
     return "VALUE"
-
-
-def _advice_to_set(assignment: str) -> str:
-    return f"For a parameter of the environment, write --set {shlex.quote(assignment)}"
 
 
 def command(name: str, *shared: click.Option) -> Callable[[Callable[..., object]], click.Command]:
@@ -143,6 +152,10 @@ def load_policy(text: str, model: Model) -> "PolicyLike":
 
     if text in policy_names(model):
         return text
+    if Path(text).suffix == ".py" and not is_run(text):
+        raise ValueError(f"name the policy in {text} as {Path(text).stem}:FUNCTION")
+    if text in ALGORITHMS and not is_run(text):
+        raise ValueError(f"{text} must be trained first: run `train`, and give the run's folder")
     if Path(text).exists() or "/" in text:
         agent = agents.load(text)
         _note_other_market(text, agent, model)

@@ -71,7 +71,7 @@ def train(
     agent = agents.train(
         scenario, algorithm, steps, seed, out, settings=overrides, overwrite=overwrite
     )
-    click.echo(f"saved {out}", err=True)
+    click.echo(f"saved {out}, trained for {agent.record['steps']:,} steps", err=True)
     scored = episodes and scenario.windows is None
     title = title_of(algorithm, track_of(agent.record["algorithm"]))
     scores = baselines.compare({title: agent}, scenario, episodes) if scored else {}

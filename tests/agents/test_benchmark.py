@@ -187,7 +187,7 @@ def test_the_page_says_how_the_benchmark_was_run(local):
     assert "--seeds 2 --steps 256 --episodes 20" in page
     assert time.strftime("%Y-", time.gmtime()) in page
     assert f"gymnasium {gym.__version__}" in page
-    assert "2 seeds of 256 steps, trained in at most" in page
+    assert "2 seeds with a budget of 256 steps, trained in at most" in page
     assert "Share the energy evenly" in page
     assert "undefined" not in page
     assert "--quick" not in page

@@ -124,7 +124,12 @@ def test_calibrate_explains_each_markets_options(command, name):
         ("benchmark Arbitrage capacity=3", "write --set capacity=3"),
         ("backtest Arbitrage --prices a=b.csv capacity=3", "write --set capacity=3"),
         ("score RandomPermission best", "unknown RandomPermission baseline 'best'"),
-        ("score runs/absent", "is not a run"),
+        ("score runs/absent", "is not a run: there is no such folder"),
+        ("score Arbitrage mine.py", "as mine:FUNCTION"),
+        ("score Arbitrage ppo", "must be trained first"),
+        ("solve Arbitrage --set capacity 3", "'capacity' must be written NAME=VALUE"),
+        ("train Arbitrage ppo", "see storage-envs train --help"),
+        ("train Arbitrage --gamma 0.9", "--setting gamma=0.9"),
         ("score RandomPermission absent:policy", "cannot import 'absent:policy'"),
         ("train RandomPermission --algorithm dqn", "'ppo' or 'sac'"),
         ("train RandomPermission --episodes 1", "episodes is 1"),
@@ -158,4 +163,4 @@ sys.exit(main("train RandomPermission".split()))
     )
     assert done.returncode == 1
     assert "even_split" in done.stdout
-    assert "pip install '.[agents]'" in done.stderr.splitlines()[-1]
+    assert "pip install 'storage-envs[agents]'" in done.stderr.splitlines()[-1]

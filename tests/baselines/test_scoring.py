@@ -169,6 +169,12 @@ def test_a_notebook_shows_a_picture_and_a_small_table(env):
     assert result._repr_html_().count("<tr>") == 6
 
 
+def test_a_picture_of_policies_takes_names_and_asks_for_a_label_for_anything_else():
+    assert baselines.plot_policies(["optimal"], "Arbitrage").axes[0].get_title() == "optimal"
+    with pytest.raises(ValueError, match="a dict such as"):
+        baselines.plot_policies(lambda observation: [0.0], "Arbitrage")
+
+
 def test_a_solution_shows_its_grids_and_no_digit_beyond_its_error():
     solution = baselines.solve("ArbitrageMarkov", steps=3)
     assert solution.grids.iloc[-1][["value", "error"]].tolist() == [solution.value, solution.error]
