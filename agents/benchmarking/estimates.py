@@ -94,10 +94,14 @@ def interquartile_mean(strata: Sequence[np.ndarray]) -> Estimate:
 
 
 def _with_test_error(estimate: Estimate, runs: Sequence[Estimate]) -> Estimate:
-    """The runs share their test episodes, so that error does not shrink with their number."""
-    below = float(np.mean([run.value - run.low for run in runs]))
-    above = float(np.mean([run.high - run.value for run in runs]))
+    """The runs share their test episodes, so that error does not shrink with their number.
+
+    It is how far the interquartile mean moves when every run goes to one end of its own interval.
+    So a run that is trimmed away at both ends adds nothing, however wide its interval.
+    """
     value, low, high = estimate
+    below = value - float(stats.trim_mean([run.low for run in runs], _TRIMMED))
+    above = float(stats.trim_mean([run.high for run in runs], _TRIMMED)) - value
     return Estimate(
         value, value - math.hypot(value - low, below), value + math.hypot(high - value, above)
     )

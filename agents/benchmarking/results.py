@@ -219,8 +219,11 @@ def _ranking(runs: list[Row], zero: str) -> list[list[Json]]:
 
 
 def _summary(runs: list[Estimate]) -> Estimate:
+    return _capped(over_seeds(runs))
+
+
+def _capped(estimate: Estimate) -> Estimate:
     """No policy beats the optimum, so an interval from below stops there."""
-    estimate = over_seeds(runs)
     return estimate._replace(high=min(estimate.high, 1.0)) if estimate.value < 1 else estimate
 
 
@@ -235,7 +238,7 @@ def _overall(runs: list[Row], zero: str) -> pd.DataFrame:
             if not pd.isna(scores[0].value):
                 strata.setdefault(agent, []).append(scores)
     rows = [
-        [policy, *over_environments(each), len(each), track]
+        [policy, *_capped(over_environments(each)), len(each), track]
         for (policy, track), each in strata.items()
     ]
     return pd.DataFrame(rows, columns=["policy", *_SCORE, "environments", "track"]).pipe(

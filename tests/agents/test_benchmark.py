@@ -347,6 +347,11 @@ def test_the_interval_of_an_agent_that_never_varies_is_that_of_the_test_episodes
     assert over_environments([[Estimate(0.5, 0.4, 0.6)]] * 2) == pytest.approx((0.5, 0.4, 0.6))
 
 
+def test_a_wide_interval_that_is_trimmed_away_does_not_widen_the_mean_over_environments():
+    usual, failed = [Estimate(0.9, 0.89, 0.91)], [Estimate(-3.0, -5.0, 0.5)]
+    assert over_environments([failed, *[usual] * 3]) == pytest.approx((0.9, 0.89, 0.91))
+
+
 @pytest.mark.parametrize(("seeds", "test_error"), [(3, 0.0), (3, 1.0), (10, 0.0), (10, 3.0)])
 def test_intervals_cover_the_truth(seeds, test_error):
     generator, margin, covered = np.random.default_rng(0), 1.96 * test_error, 0
