@@ -44,7 +44,8 @@ class Command(click.Command):
     """A command that points to --set when a parameter is written as an option or an argument."""
 
     def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
-        if SET in self.params:
+        asks_for_help = any(flag in arguments for flag in context.help_option_names)
+        if SET in self.params and not asks_for_help:
             try:
                 given, extra, _ = self.make_parser(context).parse_args(list(arguments))
             except click.NoSuchOption as error:

@@ -164,3 +164,10 @@ sys.exit(main("train RandomPermission".split()))
     assert done.returncode == 1
     assert "even_split" in done.stdout
     assert "pip install 'storage-envs[agents]'" in done.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize("slip", ["ppo", "capacity=3", "--set capacity"])
+@pytest.mark.parametrize("flag", ["-h", "--help"])
+def test_help_is_shown_after_a_slip(slip, flag, capsys):
+    assert main(f"train Arbitrage {slip} {flag}".split()) == 0
+    assert capsys.readouterr().out.startswith("Usage: storage-envs train")
