@@ -31,14 +31,23 @@ def made_up_prices():
     return pd.Series(30 + 20 * np.sin(np.arange(len(stamps)) ** 1.1 / 90), stamps)
 
 
+def made_up_history(env):
+    """One series, or a column of it for each home of a fleet."""
+    series = made_up_prices()
+    if not (homes := env.unwrapped.model.parameters.get("homes")):
+        return series
+    return pd.DataFrame({f"home {home}": series / (20 + home) for home in range(homes)})
+
+
 def trajectory(env):
     """Some of the steps, and sums in which every step counts with a weight of its own."""
-    counts = np.arange(1, STEPS + 1)
-    shares = (counts[:, None] * np.sqrt([2, 3])) % 1  # evenly spread, with no generator to change
+    counts, parts = np.arange(1, STEPS + 1), max(env.action_space.shape, default=1)
+    # Evenly spread, with no generator to change.
+    shares = (counts[:, None] * np.sqrt(2 + np.arange(parts))) % 1
     if isinstance(env.action_space, gym.spaces.Discrete):
         actions = (shares[:, 0] * env.action_space.n).astype(int)
     else:
-        actions = (2 * shares[:, : env.action_space.shape[0]] - 1).astype(np.float32)
+        actions = (2 * shares - 1).astype(np.float32)
     rows = []
     env.reset(seed=7)
     for action in actions:
@@ -61,7 +70,7 @@ def environment(env_id):
         "defaults": {name: digest(each) for name, each in env.unwrapped.model.parameters.items()},
         "spaces": [seen.low.tolist(), seen.high.tolist(), repr(env.action_space)],
         "random": trajectory(env),
-        "replayed": trajectory(gym.make(env_id, history=made_up_prices())),
+        "replayed": trajectory(gym.make(env_id, history=made_up_history(env))),
     }
 
 

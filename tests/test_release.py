@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
+from storage_envs import load_config
 from tests import release
 
 STORED = Path(__file__).parent / "stored"
@@ -47,11 +48,24 @@ def test_released_flags_remain(released):
         assert set(old.split()) <= set(now[command].split()), command
 
 
-def test_an_environment_pickled_by_a_release_plays_on():
-    theirs = pickle.loads((STORED / "environment-3872f4f.pickle").read_bytes())
+@pytest.mark.filterwarnings("ignore::storage_envs.data.DataWarning")
+@pytest.mark.parametrize("name", ["GridBattery", "DemandCharge"])
+def test_a_stored_calibration_replays_as_it_did(name):
+    hourly = release.made_up_prices().resample("h").mean()
+    history = hourly if name == "GridBattery" else hourly / 10
+    fitted = load_config(STORED / f"calibration-c9065d8-{name}.json")
+    now = release.trajectory(gym.make(f"storage_envs/{name}-v0", history=history, **fitted))
+    then = json.loads((STORED / "replays-c9065d8.json").read_bytes())[name]
+    np.testing.assert_allclose(now, then, rtol=2e-7, atol=1e-7)
+
+
+@pytest.mark.parametrize("file", sorted(path.name for path in STORED.glob("environment-*")))
+def test_an_environment_pickled_by_a_release_plays_on(file):
+    theirs = pickle.loads((STORED / file).read_bytes())
     ours = gym.make(theirs.spec)
     ours.reset(seed=1), ours.step([-1.0])
-    assert theirs.step([1.0])[1] == ours.step([1.0])[1] > 0
+    for action in ([1.0], [-1.0]):
+        np.testing.assert_equal(theirs.step(action), ours.step(action))
 
 
 def test_a_spec_saved_by_the_release_still_makes_its_environment():
