@@ -45,6 +45,7 @@ YARDSTICK = (
     "which no policy can expect to reach."
 )
 _HOURS_A_YEAR = 8760
+_CLEAR_LEAD = 0.01  # of foresight's gain
 _KILOWATTS = {"MWh": 1000, "kWh": 1}  # in the unit of power that goes with a unit of energy
 
 
@@ -135,7 +136,7 @@ def backtest(
     )
     summary = _shares(returns).join(pd.DataFrame.from_dict(outcome.figures, orient="index"))
     draw = functools.partial(_draw, returns, outcome.steps, players, scenario, seeds[:windows])
-    notes = (*scenario.notes, *calendar_notes(scenario, carry))
+    notes = (*scenario.notes, *calendar_notes(scenario, carry), *_poor_fit_notes(summary, given))
     bills = _bills(scenario.model, outcome.steps, returns.index)
     return Backtest(returns, summary, scenario.currency, notes, draw, bills)
 
@@ -256,6 +257,20 @@ def _shares(returns: pd.DataFrame) -> pd.DataFrame:
         "gain_share": gains / (gains[FORESIGHT] if gains[FORESIGHT] > 0 else np.nan),
     }
     return pd.DataFrame(columns).rename_axis("policy")
+
+
+def _poor_fit_notes(summary: pd.DataFrame, given: Mapping[str, PolicyLike]) -> list[str]:
+    """Where another baseline clearly beats the policy that is optimal in the model."""
+    labels = {name: label for label, name in given.items() if isinstance(name, str)}
+    shares = {name: summary["gain_share"][label] for name, label in labels.items()}
+    best = max(shares, key=shares.__getitem__)
+    if "optimal" not in shares or not shares[best] - shares["optimal"] > _CLEAR_LEAD:
+        return []
+    return [
+        f"{best} beats optimal, with {shares[best]:.1%} of foresight's gain against "
+        f"{shares['optimal']:.1%}, so the model fits these data poorly: calibrate it on data like "
+        f"them, or value the battery by {best}"
+    ]
 
 
 def _draw(

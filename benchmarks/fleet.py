@@ -2,7 +2,6 @@
 
     python benchmarks/fleet.py solver
     python benchmarks/fleet.py speed
-    python benchmarks/fleet.py backtest DATA
     python benchmarks/fleet.py agents PICTURE [HOMES ...]
 
 Times are CPU times. `agents` takes about three minutes for each number of homes.
@@ -12,7 +11,6 @@ import resource
 import runpy
 import sys
 import time
-import warnings
 from pathlib import Path
 
 import gymnasium as gym
@@ -20,14 +18,12 @@ import pandas as pd
 from speed import BATCH, ratio, timer
 
 import baselines
-import storage_envs
-from agents.cli.output import frame_rows, print_table
+from agents.cli.output import print_table
 from baselines.fleet.optimum import solve_bracket
 from storage_envs.output.drawing import new_figure
 
 FLEET = "storage_envs/HomeFleet-v0"
 RULES = ["optimal", "tuned_rule", "self_consumption", "each_for_itself"]
-FAULTY_METERS = [f"home{number:02}_kwh" for number in (7, 12, 14, 15)]
 STEPS = 1_000_000
 SHARED_DECISIONS = 2_000_000
 
@@ -55,23 +51,6 @@ def speed() -> None:
         ours = timer(gym.make_vec(FLEET, fleets, homes=homes), 100)
         times = ratio(carts, ours) * homes * fleets / BATCH
         print(f"{fleets:,} fleets of {homes}: {times:.1f} homes for each of CartPole's carts")
-
-
-def backtest(folder: str) -> None:
-    """Fit on the odd months of Fontana's year and test on the even ones, and then the reverse."""
-    year = {}
-    for name in ("load", "solar"):
-        path = Path(folder) / "clean" / f"homes_{name}_hourly_fontana_2016-2017.csv.gz"
-        year[name] = pd.read_csv(path, index_col=0, parse_dates=True).drop(columns=FAULTY_METERS)
-    odd, even = (
-        {name: table[table.index.month % 2 == rest] for name, table in year.items()}
-        for rest in (1, 0)
-    )
-    warnings.simplefilter("ignore", storage_envs.data.DataWarning)  # of the months left out
-    for label, fitted, tested in (("even", odd, even), ("odd", even, odd)):
-        fit = storage_envs.calibrate(FLEET, **fitted)
-        result = baselines.backtest(FLEET, RULES, history=tested, **fit.parameters)
-        print_table(frame_rows(result.summary), f"{len(result.returns)} days of {label} months")
 
 
 def unaided_ppo(homes: int) -> baselines.Score:
@@ -126,7 +105,7 @@ def draw(scores: pd.DataFrame, picture: str) -> None:
 
 
 if __name__ == "__main__":
-    jobs = {"solver": solver, "speed": speed, "backtest": backtest, "agents": agents_by_size}
+    jobs = {"solver": solver, "speed": speed, "agents": agents_by_size}
     if len(sys.argv) < 2 or sys.argv[1] not in jobs:
         sys.exit(__doc__)
     jobs[sys.argv[1]](*sys.argv[2:])

@@ -98,7 +98,7 @@ def calibrate(env_id: str, /, *, period: Any = None, **data_and_options: Any) ->
         name: given for name, given in data_and_options.items() if name in model.series_units
     }
     options = {name: given for name, given in data_and_options.items() if name not in sources}
-    series = load_history(model, sources, period)
+    series, _ = load_history(model, sources, period)
     fit = fit_function(env_id)(model, **series, **options)
     figures = ByLabel()
     figures.currency = currency = currency_of(series)

@@ -84,8 +84,9 @@ def history_and_period(names: list[str], given: dict[str, Any]) -> tuple[dict, d
     general = _take_reading_options(given, "")
     for_every_file = {name: value for name, value in general.items() if name in _FOR_EVERY_FILE}
     history, period = {}, {}
+    first_given = next((name for name in names if given[name]), None)
     for name in names:
-        inherited = general if name == names[0] else for_every_file
+        inherited = general if name == first_given else for_every_file
         chosen = inherited | _take_reading_options(given, f"{name}_")
         if paths := given.pop(name):
             period[name] = chosen.pop("start", None), chosen.pop("end", None)
@@ -205,6 +206,12 @@ def _backtest_command(name: str) -> click.Command:
         click.Option(["--carry"], is_flag=True, help="Carry energy from each window to the next."),
         click.Option(["--plot"], metavar="FILE", help="Save a picture of revenue and dispatch."),
         click.Option(["--by-window"], is_flag=True, help="Also print each window's returns."),
+        click.Option(
+            ["--baseline", "--baselines", "chosen_baselines"],
+            multiple=True,
+            metavar="NAME",
+            help="Play only this baseline, beside idle. Repeat it, or use commas, for several.",
+        ),
     ]
     every = [*_series_options(name), *own, POLICY, SET, CONFIG, JSON]
     run = functools.partial(_backtest, name)
@@ -218,6 +225,7 @@ def _backtest(
     carry: bool,
     plot: str | None,
     by_window: bool,
+    chosen_baselines: tuple[str],
     policies: tuple[str],
     assignments: tuple[str],
     config: str | None,
@@ -231,7 +239,8 @@ def _backtest(
     history, period = history_and_period(list(model_class(name).series_units), given)
     scenario = Scenario.create(name, **parameters | {"history": history, "period": period})
     players = {each: options.load_policy(each, scenario.model) for each in policies}
-    players |= baselines.solving.labelled(None, scenario)
+    names = [name.strip() for listed in chosen_baselines for name in listed.split(",")]
+    players |= baselines.solving.labelled(names or None, scenario)
     result = baselines.backtest(scenario, players, repeats=repeats, seed=seed, carry=carry)
     if plot:
         output.save_figure(result.plot(), plot)

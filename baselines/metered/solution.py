@@ -25,6 +25,8 @@ from storage_envs.metered.induction import (
     best_action,
     expected_value,
     final_values,
+    interpolate_row,
+    matrix_number,
     opening_values,
     value_at,
 )
@@ -96,7 +98,7 @@ class MeteredSolution(Solution):
             yield group, store.values(group.key, group.day, group.step + 1, in_play)
 
     def _facing(self, group: Decoded, later: np.ndarray) -> tuple:
-        known = self.model.site, group.day.curves, group.step, later
+        known = self.model.site, self.model.neighbours, group.day.curves, group.step, later
         return *known, group.states, group.outcomes, group.energies
 
     def act(self, observations: np.ndarray) -> np.ndarray:
@@ -165,6 +167,7 @@ def _tomorrows_values(site: Site, day: Day, cells: int) -> np.ndarray:
 @compiled
 def _choose(
     site: Site,
+    neighbours: np.ndarray,
     curves: np.ndarray,
     step: int,
     later: np.ndarray,
@@ -174,14 +177,17 @@ def _choose(
     rows: np.ndarray,
     actions: np.ndarray,
 ) -> None:
+    chances = np.empty(len(later))
     for index, row in enumerate(rows):
+        interpolate_row(site, neighbours, curves, step, states[index], outcomes[index], chances)
         terms = terms_at(site, curves, step, outcomes[index])
-        actions[row] = best_action(site, terms, step, states[index], later, energies[index])
+        actions[row] = best_action(site, terms, chances, later, energies[index])
 
 
 @compiled
 def _appraise(
     site: Site,
+    neighbours: np.ndarray,
     curves: np.ndarray,
     step: int,
     later: np.ndarray,
@@ -191,12 +197,13 @@ def _appraise(
     taken: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    for index in range(len(states)):
+    chances = np.empty(len(later))
+    for index, energy in enumerate(energies):
+        interpolate_row(site, neighbours, curves, step, states[index], outcomes[index], chances)
         terms = terms_at(site, curves, step, outcomes[index])
-        state, energy = states[index], energies[index]
-        action = best_action(site, terms, step, state, later, energy)
-        values[0, index] = action_value(site, terms, step, state, later, energy, action)
-        values[1, index] = action_value(site, terms, step, state, later, energy, taken[index])
+        action = best_action(site, terms, chances, later, energy)
+        values[0, index] = action_value(site, terms, chances, later, energy, action)
+        values[1, index] = action_value(site, terms, chances, later, energy, taken[index])
 
 
 @compiled
@@ -210,7 +217,8 @@ def _luck(
     rows: np.ndarray,
     luck: np.ndarray,
 ) -> None:
+    matrix = site.transitions[matrix_number(site, step)]
     for index, row in enumerate(rows):
         energy = energies_left[index]
         met = value_at(site, later[next_states[index]], energy)
-        luck[row] = met - expected_value(site, step, states[index], later, energy)
+        luck[row] = met - expected_value(site, matrix[states[index]], later, energy)

@@ -45,6 +45,13 @@ class ArbitrageModel(ArbitrageParameters, Model):
 
         return cut_history(self, **series)
 
+    def review(self, **series: pd.Series) -> list[str]:
+        note = (
+            "each price was taken as unknown until its time: an auction's prices are known before "
+            "the day starts, so give those to GridBattery as day_ahead_prices (--day-ahead-prices)"
+        )
+        return [note] if series else []
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class MarkovModel(MarkovParameters, ArbitrageModel):

@@ -6,7 +6,7 @@ import abc
 import collections
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
@@ -25,6 +25,9 @@ State: TypeAlias = Any
 """One record of a market's `state_type`, whose fields compiled code reads as attributes."""
 Constants: TypeAlias = Any
 """A NamedTuple of numbers and arrays, such as `Model.constants` returns."""
+
+History: TypeAlias = "Mapping[str, pd.Series]"
+"""Real series, by their names in `Model.series_units`."""
 
 _SHARED_STATE = {
     "seed": np.uint64,
@@ -126,6 +129,8 @@ class Model(Parameters, abc.ABC):
     """The kinds of decision, by which regret is broken down."""
     series_units: ClassVar[dict[str, str]] = {}
     """The data that it can be fitted to and can replay, the main one first, with their units."""
+    stand_in_series: ClassVar[str | None] = None
+    """Another of those, which serves as the main one too if that is not given."""
     series_have_columns: ClassVar[bool] = False
     """Whether each of those is a DataFrame of several, such as one for each home."""
     calibration: ClassVar[str | None] = None
@@ -190,6 +195,11 @@ class Model(Parameters, abc.ABC):
     def windows(self, **series: pd.Series) -> Windows:
         """Cut history into episodes. The main series is always given; others may be absent."""
         raise ValueError(f"{self.name} defines no windows(), so it cannot replay history")
+
+    def windows_with_past(self, series: History, with_past: History) -> Windows:
+        """`windows`, for a market that forecasts from earlier days. `with_past` has the same
+        series from the start of the data, and not only from the start of the period."""
+        return self.windows(**series)
 
     def window_hours(self, windows: Windows) -> np.ndarray:
         """How long each window lasts, for a market in which that is not always `duration`."""

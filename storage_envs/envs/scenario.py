@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from storage_envs.contract.model import Model, Windows
+from storage_envs.contract.model import History, Model, Windows
 from storage_envs.contract.parameters import refuse, require_known
 from storage_envs.output.currency import DOLLAR
 from storage_envs.registry import model_class
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 EnvLike: TypeAlias = Any
 """An id, a model or its class, a scenario, or any library's environment with any wrappers."""
@@ -55,8 +52,8 @@ class Scenario:
         from storage_envs.data.price_checks import currency_of
         from storage_envs.data.windows import assumed_zones, hours_between
 
-        series = load_history(type(self.model), history, period)
-        windows = self.model.windows(**series)
+        series, with_past = load_history(type(self.model), history, period)
+        windows = self.model.windows_with_past(series, with_past)
         main = series[next(iter(self.model.series_units))]
         hours_to_next = hours_between(windows.starts, main)
         notes = (*assumed_zones(series), *self.model.review(**series))
@@ -80,8 +77,9 @@ class Scenario:
         return self.model.constants(self.windows.values.astype(float, order="C"))
 
 
-def load_history(model: type[Model], history: Any, period: Any) -> dict[str, pd.Series]:
-    """Read a model's series in its own units, and on one clock.
+def load_history(model: type[Model], history: Any, period: Any) -> tuple[History, History]:
+    """Read a model's series in its own units, and on one clock: those of the period, and the
+    same with all that came before it.
 
     `history` is a source for the main series, or a dict from series names to sources.
     `period` is (start, end) for all of them, or a dict from series names to such pairs.
@@ -105,9 +103,17 @@ def load_history(model: type[Model], history: Any, period: Any) -> dict[str, pd.
             refuse("period", dates[name], allowed)
         with side_series(None if name == main else name):
             series[name] = load(sources[name], model.series_units[name])
+    if main not in series and (stand_in := model.stand_in_series) in series:
+        series, dates[main] = {main: series[stand_in]} | series, dates[stand_in]
     if main not in series:
-        raise ValueError(f"{model.name} needs the series {main!r} (--{main.replace('_', '-')})")
-    return {name: select_period(each, *dates[name]) for name, each in on_one_clock(series).items()}
+        enough = filter(None, (main, model.stand_in_series))
+        named = " or ".join(f"{name!r} (--{name.replace('_', '-')})" for name in enough)
+        raise ValueError(f"{model.name} needs the series {named}")
+    series = on_one_clock(series)
+    return (
+        {name: select_period(each, *dates[name]) for name, each in series.items()},
+        {name: select_period(each, None, dates[name][1]) for name, each in series.items()},
+    )
 
 
 def scenario_of(env: EnvLike, /, **parameters: Any) -> Scenario:

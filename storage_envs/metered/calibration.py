@@ -7,20 +7,18 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
-from storage_envs.contract.parameters import Number, OrNone
-from storage_envs.data import local_times, resample_series
+from storage_envs.contract.parameters import NOT_NEGATIVE, Number, OrNone
 from storage_envs.data.windows import intervals_a_day
 from storage_envs.fitting.fit import Fit
-from storage_envs.metered.chain import binned_states
+from storage_envs.metered.chain import deviation_scale
 from storage_envs.metered.chain_fitting import Chain, Recipe, Size, fit_chain
 from storage_envs.metered.comparison import compare_chain, draw_fit
+from storage_envs.metered.forecast import by_day, like_day_forecast
 from storage_envs.metered.history import require_cover, standardised
-from storage_envs.metered.market import Day
+from storage_envs.metered.model_selection import choose_size, fit_growth
 from storage_envs.metered.parameters import GridParameters, SolarHomeParameters
 from storage_envs.metered.review import averaging_notes, require_usual_signs
-from storage_envs.metered.trial import earnings
 from storage_envs.metered.typical_days import cluster_centres
-from storage_envs.output.progress import tracked
 from storage_envs.parts.daily_curves import resliced
 
 # Chosen on NYISO's prices of 2016 to 2018, and on the Ausgrid home outside the bench's month.
@@ -36,10 +34,7 @@ _GRID_SIZES = (
     Size(14, 9, 8),
 )
 _FEWEST_DAYS = 3
-_FEWEST_DAYS_TO_CHOOSE = 12
-_LONGEST_TRIAL = 365
 _MOST_CHANCES = 2_000_000
-_MOST_BLANK = 0.1  # the share of a day's prices that a trial may fill in
 _STEPS = OrNone(Number(at_least=1, at_most=1440, whole=True))
 _BINS = Number(at_least=1, at_most=50, whole=True)
 _COUNT = Number(at_least=1, at_most=288, whole=True)
@@ -55,31 +50,43 @@ def fit_grid(
     deviation_bins: int | None = None,
     trend_bins: int | None = None,
     matrices: int | None = None,
+    deviation_growth: float | None = None,
+    forecast_days: int = 7,
 ) -> Fit:
-    """Fit typical day-ahead curves, and a chain of the size that earns most on the last days.
+    """Fit typical day-ahead curves, and the chain that earns most on the last days.
 
     steps: Steps in a day, to which the prices are averaged. By default the data's, up to 288.
     curves: How many typical day-ahead curves to keep.
     deviation_bins: Bins of the price's deviation from the curve. Chosen by default.
     trend_bins: Bins of the deviation's running mean, or 1 for none. Chosen by default.
     matrices: Transition matrices in a day. Chosen by default.
+    deviation_growth: How fast deviations grow with the curve's price. Fitted by default.
+    forecast_days: With no day-ahead prices, the curve is the mean of so many like days.
     """
     steps = _STEPS("steps", steps) or min(intervals_a_day(prices), 288)
-    curves = _COUNT("curves", curves)
+    curves, forecast_days = _COUNT("curves", curves), _COUNT("forecast_days", forecast_days)
+    growth = OrNone(NOT_NEGATIVE)("deviation_growth", deviation_growth)
     sizes = _sizes_to_try(deviation_bins, trend_bins, matrices)
-    real, notes = _by_day(prices, steps), []
+    real, notes = by_day(prices, steps), []
     if day_ahead_prices is None:
-        pattern = resliced(real.mean(), min(steps, 24))
-        ahead = pd.DataFrame(np.tile(pattern, (len(real), 1)), real.index)
-        notes.append("no day-ahead prices were given, so the curve is the mean daily pattern")
+        hourly = by_day(prices, min(steps, 24))
+        ahead = like_day_forecast(hourly, forecast_days).fillna(hourly.mean())
+        notes.append(
+            "no day-ahead prices were given, so a day's curve is the mean of the last "
+            f"{forecast_days} working days, or weekend days"
+        )
     else:
         slices = min(intervals_a_day(day_ahead_prices), steps)
         ahead = _beside("day_ahead_prices", day_ahead_prices, slices, "prices", real)
     parameters = {"steps": steps, "day_ahead": _typical([ahead], curves)[0]}
-    deviations = _enough("prices", real - resliced(ahead, steps))
-    size = sizes[0]
+    by_step = resliced(ahead, steps)
+    errors = _enough("prices", real - by_step)
+    growth = fit_growth(real.to_numpy(), by_step) if growth is None else growth
+    parameters |= {"deviation_growth": growth, "forecast_days": forecast_days}
+    deviations, size = errors / deviation_scale(by_step, growth), sizes[0]
     if len(sizes) > 1:
-        size, note = _choose_size(model.create(parameters), sizes, deviations, ahead.to_numpy())
+        unfitted = model.create(parameters)
+        size, note = choose_size(unfitted, sizes, _GRID_RECIPE, deviations, ahead.to_numpy())
         notes.append(note)
     chain = fit_chain(deviations, size, _GRID_RECIPE)
     fitted = model.create(parameters | chain.parameters)
@@ -112,7 +119,7 @@ def fit_home(
     steps = _STEPS("steps", steps) or min(max(map(intervals_a_day, given)), 48)
     curves = _COUNT("curves", curves)
     size = _sizes_to_try(deviation_bins, trend_bins, matrices)[0]
-    net_load = _by_day(load, steps)
+    net_load = by_day(load, steps)
     _enough("load", net_load)
     if solar is not None:
         net_load -= _beside("solar", solar, steps, "load", net_load)
@@ -155,23 +162,13 @@ def _fit(
     )
 
 
-def _by_day(series: pd.Series, slices: int) -> pd.DataFrame:
-    """A row for each local date and a column for each slice, blank where there are no data."""
-    resampled = resample_series(series, 1440 / slices)
-    times = local_times(resampled)
-    dates = times.normalize()
-    places = np.round((times - dates) / pd.Timedelta(days=1) * slices).astype(int)
-    table = resampled.groupby([dates, places]).mean().unstack()
-    return table.reindex(index=pd.date_range(dates[0], dates[-1]), columns=range(slices))
-
-
 def _beside(
     name: str, series: pd.Series, slices: int, main_name: str, main: pd.DataFrame
 ) -> pd.DataFrame:
     """Another series on the dates of the main one."""
     mostly_known = main.index[main.count(axis=1) >= main.count(axis=1).max() / 2]
     require_cover(name, series, main_name, mostly_known)
-    return _by_day(series, slices).reindex(main.index)
+    return by_day(series, slices).reindex(main.index)
 
 
 def _enough(name: str, table: pd.DataFrame) -> np.ndarray:
@@ -211,34 +208,3 @@ def _sizes_to_try(
             f"{_MOST_CHANCES:,}: lower deviation_bins, trend_bins or matrices"
         )
     return sizes
-
-
-def _choose_size(
-    model: GridParameters, sizes: list[Size], deviations: np.ndarray, ahead: np.ndarray
-) -> tuple[Size, str]:
-    """The size that earns most on the last third of the days, when fitted on those before."""
-    usable = np.flatnonzero(np.isnan(deviations).mean(1) <= _MOST_BLANK)
-    tried = usable[len(usable) - min(len(usable) // 3, _LONGEST_TRIAL) :]
-    if len(usable) < _FEWEST_DAYS_TO_CHOOSE:
-        return sizes[0], f"there are too few whole days to choose a size, so it is {sizes[0]}"
-    curves = _filled(ahead[tried])[:, None]
-    days = list(map(Day, curves, model.terminal_prices(curves)))
-    outcomes = _filled(deviations[tried]) + resliced(curves[:, 0], model.steps)
-    filled = deviations.copy()
-    filled[tried] = _filled(deviations[tried])
-    earned = {}
-    for size in tracked(sizes, "Choosing the chain's size"):
-        chain = fit_chain(deviations[: tried[0]], size, _GRID_RECIPE)
-        states = binned_states(filled, np.ones(len(filled), bool), chain.bins)
-        site = model.site._replace(levels=chain.levels, transitions=chain.transitions)
-        earned[size] = earnings(site, days, outcomes, states[tried])
-    best = max(earned, key=earned.__getitem__)
-    results = "; ".join(f"{total:,.0f} with {size}" for size, total in earned.items())
-    return best, (
-        f"the chain has {best}, with which the default battery earned most on the last "
-        f"{len(tried)} days, when fitted on those before: {results}"
-    )
-
-
-def _filled(days: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(pd.DataFrame(days).ffill(axis=1).bfill(axis=1))

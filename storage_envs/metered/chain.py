@@ -36,6 +36,29 @@ def starting_law(transitions: np.ndarray, steps: int) -> np.ndarray:
     return stationary_law("deviation_transitions", whole_day - np.eye(len(whole_day)))
 
 
+def deviation_scale(curves: np.ndarray, growth: float) -> np.ndarray:
+    """What a level of the grid battery's chain is multiplied by, on these day-ahead curves."""
+    return 1 + growth * np.maximum(curves, 0)
+
+
+def neighbours_of(levels: np.ndarray, bins: Bins | None) -> np.ndarray:
+    """For each state, those just below and just above it, or itself where there is none.
+
+    With bins they are in the same bin of the trend. Without, repeated levels have no neighbours,
+    as it is not known what else sets them apart.
+    """
+    if bins:
+        rows = np.arange(len(levels)).reshape(-1, len(bins.deviation_edges) + 1)
+    elif len(np.unique(levels)) == len(levels):
+        rows = np.argsort(levels)[None]
+    else:
+        rows = np.arange(len(levels))[:, None]
+    padded = np.pad(rows, [(0, 0), (1, 1)], mode="edge")
+    neighbours = np.empty((len(levels), 2), np.int64)
+    neighbours[rows, 0], neighbours[rows, 1] = padded[:, :-2], padded[:, 2:]
+    return neighbours
+
+
 def trends(
     deviations: np.ndarray, follows: np.ndarray, half_life: float | tuple[float, ...], clip: float
 ) -> np.ndarray:

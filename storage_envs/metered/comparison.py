@@ -5,6 +5,7 @@ import math
 import numpy as np
 from matplotlib.figure import Figure
 
+from storage_envs.metered.chain import deviation_scale
 from storage_envs.metered.market import NET_LOAD_MEAN, NET_LOAD_STD
 from storage_envs.metered.parameters import MeteredParameters
 from storage_envs.parts.daily_curves import resliced
@@ -17,7 +18,8 @@ def compare_chain(
 ) -> dict[str, tuple[float, float]]:
     """Each statistic as the data and as the model have it."""
     name, unit = _outcome_name(model)
-    deviation_unit = unit if model.site.chain_moves_price else "standardised"
+    is_in_money = model.site.chain_moves_price and not model.site.deviation_growth
+    deviation_unit = unit if is_in_money else "standardised"
     _, variance = _level_moments(model)
     figures = {
         f"mean {name} ({unit})": (np.nanmean(outcomes), _mean_outcomes(model).mean()),
@@ -65,7 +67,8 @@ def _mean_outcomes(model: MeteredParameters) -> np.ndarray:
     site = model.site
     mean_levels = model.state_chances @ site.levels
     if site.chain_moves_price:
-        return resliced(model.daily_curves[:, 0].mean(0), model.steps) + mean_levels
+        curves = resliced(model.daily_curves[:, 0], model.steps)
+        return (curves + deviation_scale(curves, site.deviation_growth) * mean_levels).mean(0)
     return site.profile[:, NET_LOAD_MEAN] + site.profile[:, NET_LOAD_STD] * mean_levels
 
 

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from storage_envs.contract.model import NO_HISTORY
+from storage_envs.metered.chain import deviation_scale
 from storage_envs.metered.market import (
     CLOCK_SHIFT,
     NET_LOAD_MEAN,
@@ -50,7 +51,7 @@ def scales_of(model: MeteredParameters) -> Scales:
     centre, variance = float(days[:, 0].mean()), float(days.var())
     level_variance = float(model.first_state_chances @ site.levels**2)
     if site.chain_moves_price:
-        variance += level_variance
+        variance += level_variance * np.mean(deviation_scale(days, site.deviation_growth) ** 2)
     price_spread = max(math.sqrt(variance), 0.1 * abs(centre)) or 1.0
     if site.chain_moves_price:
         return Scales(centre, price_spread, price_spread)

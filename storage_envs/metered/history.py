@@ -7,7 +7,8 @@ from storage_envs.contract.model import Windows
 from storage_envs.data import cut_windows, local_times
 from storage_envs.data.messages import option, warn
 from storage_envs.data.windows import clock_shifts, hours_between
-from storage_envs.metered.chain import binned_states, nearest_states
+from storage_envs.metered.chain import binned_states, deviation_scale, nearest_states
+from storage_envs.metered.forecast import by_day, like_day_forecast
 from storage_envs.metered.market import (
     CLOCK_SHIFT,
     NET_LOAD_MEAN,
@@ -25,7 +26,10 @@ from storage_envs.parts.daily_curves import resliced
 
 
 def grid_windows(
-    model: GridParameters, prices: pd.Series, day_ahead_prices: pd.Series | None = None
+    model: GridParameters,
+    prices_with_past: pd.Series,
+    prices: pd.Series,
+    day_ahead_prices: pd.Series | None = None,
 ) -> Windows:
     """A day from each local midnight."""
     slices = model.daily_curves.shape[-1]
@@ -33,15 +37,30 @@ def grid_windows(
         {"prices": (prices, model.steps), "day_ahead_prices": (day_ahead_prices, slices)}
     )
     real = days["prices"]
-    if day_ahead_prices is None and len(model.daily_curves) > 1:
-        warn(
-            f"no {option('day_ahead_prices')} were given, so the curve of every day is the "
-            "model's mean daily pattern"
-        )
-    curves = resliced(days.get("day_ahead_prices", model.daily_curves[:, 0].mean(0)), model.steps)
+    if day_ahead_prices is None:
+        curves = resliced(_forecast_curves(model, prices_with_past, real.index), model.steps)
+    else:
+        curves = resliced(days["day_ahead_prices"], model.steps)
+    levels = (real - curves) / deviation_scale(curves, model.deviation_growth)
     columns = {REAL_OUTCOME: real, REAL_IMPORT_PRICE: curves, REAL_LOAD: 0.0}
-    table = _table(model, real - curves, _follows(real.index, prices), columns)
+    table = _table(model, levels, _follows(real.index, prices), columns)
     return _windows(model, table, real.index, prices)
+
+
+def _forecast_curves(
+    model: GridParameters, prices: pd.Series, starts: pd.DatetimeIndex
+) -> np.ndarray:
+    """What stands in for day-ahead prices. A day with no past takes the model's mean curve."""
+    pattern = model.daily_curves[:, 0].mean(0)
+    if model.forecast_days is None:
+        if len(model.daily_curves) > 1:
+            warn(
+                f"no {option('day_ahead_prices')} were given, so the curve of every day is the "
+                "model's mean daily pattern: set forecast_days=7 to forecast it from recent days"
+            )
+        return pattern
+    forecast = like_day_forecast(by_day(prices, len(pattern)), model.forecast_days)
+    return forecast.reindex(starts.normalize()).fillna(pd.Series(pattern)).to_numpy()
 
 
 def home_windows(

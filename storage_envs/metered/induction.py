@@ -35,6 +35,8 @@ CELL_ROUNDING = 1e-9
 _FLAT = 1e-14
 _TIE = 1e-12
 _ROWS_AT_ONCE = 4
+# As a share of the gap between two levels: one of the model's own, but for a float32's rounding.
+_SAME_LEVEL = 1e-3
 
 
 def final_values(site: Site, day: Day, cells: int) -> np.ndarray:
@@ -177,9 +179,36 @@ def _between(values: np.ndarray, place: float) -> float:
 
 
 @inlined
-def expected_value(site: Site, step: int, state: int, later: np.ndarray, energy: float) -> float:
-    """W: the mean value of holding some energy after a step, from a state of the chain."""
-    chances, mean = site.transitions[matrix_number(site, step), state], 0.0
+def interpolate_row(
+    site: Site,
+    neighbours: np.ndarray,
+    curves: np.ndarray,
+    step: int,
+    state: int,
+    outcome: float,
+    out: np.ndarray,
+) -> None:
+    """Write the next state's distribution, from an outcome that may lie between two states'.
+
+    A real deviation is seldom one of the chain's levels. Mixing the transition rows of its state
+    and of the neighbour on its side interpolates their expected values linearly.
+    """
+    own = outcome_at(site, curves, step, site.levels[state])
+    neighbour = neighbours[state, int(outcome > own)]
+    gap = outcome_at(site, curves, step, site.levels[neighbour]) - own
+    weight = min((outcome - own) / gap, 1.0) if gap else 0.0
+    if weight < _SAME_LEVEL:
+        weight = 0.0
+    matrix = site.transitions[matrix_number(site, step)]
+    for following in range(len(out)):
+        chance = matrix[state, following]
+        out[following] = chance + weight * (matrix[neighbour, following] - chance)
+
+
+@inlined
+def expected_value(site: Site, chances: np.ndarray, later: np.ndarray, energy: float) -> float:
+    """W: the mean value of holding some energy after a step, over the next states."""
+    mean = 0.0
     for following in range(len(chances)):
         if chances[following]:
             mean += chances[following] * value_at(site, later[following], energy)
@@ -188,17 +217,17 @@ def expected_value(site: Site, step: int, state: int, later: np.ndarray, energy:
 
 @inlined
 def action_value(
-    site: Site, terms: Terms, step: int, state: int, later: np.ndarray, energy: float, action: float
+    site: Site, terms: Terms, chances: np.ndarray, later: np.ndarray, energy: float, action: float
 ) -> float:
     """Q: an action's reward, and the mean value of the energy that it leaves."""
     power = cut_power(site, terms, energy, action)
     left = energy + move_of(site, power)
-    return reward_of(site, terms, power) + expected_value(site, step, state, later, left)
+    return reward_of(site, terms, power) + expected_value(site, chances, later, left)
 
 
 @compiled
 def best_action(
-    site: Site, terms: Terms, step: int, state: int, later: np.ndarray, energy: float
+    site: Site, terms: Terms, chances: np.ndarray, later: np.ndarray, energy: float
 ) -> float:
     """The best action. Among equals it is the one with the least flow to or from the grid."""
     cell = site.capacity / (later.shape[1] - 1)
@@ -206,7 +235,6 @@ def best_action(
     first = min(max(math.floor((energy + move_of(site, highest)) / cell), 0), later.shape[1] - 2)
     last = min(max(math.ceil((energy + move_of(site, lowest)) / cell), 1), later.shape[1] - 1)
     after = np.empty(max(last - first + 1, 2))  # W at the points within reach
-    chances = site.transitions[matrix_number(site, step), state]
     expect(chances, later, first, np.empty(len(later), np.int64), after)
     tie = _TIE * (abs(after[0]) + abs(after[-1]))
     moves, rewards = np.empty(MOST_BENDS), np.empty(MOST_BENDS)

@@ -39,6 +39,7 @@ class Site(NamedTuple):
     profile: np.ndarray  # a row for each step
     levels: np.ndarray
     transitions: np.ndarray  # a matrix for each slice of the day
+    deviation_growth: float = 0.0
 
 
 class Scales(NamedTuple):

@@ -5,13 +5,13 @@ from __future__ import annotations
 import dataclasses
 from typing import TYPE_CHECKING, ClassVar
 
-from storage_envs.contract.model import Model, Windows
+from storage_envs.contract.model import History, Model, Windows
 from storage_envs.metered.constants import constants_of
 from storage_envs.metered.drawing import draw_grid_episode, draw_home_episode
 from storage_envs.metered.dynamics import DYNAMICS
 from storage_envs.metered.ledger import grid_events, grid_ledger, home_events, home_ledger
 from storage_envs.metered.parameters import GridParameters, MeteredParameters, SolarHomeParameters
-from storage_envs.metered.review import review_home
+from storage_envs.metered.review import review_grid, review_home
 from storage_envs.metered.spaces import action_space_of, grid_features, home_features
 
 if TYPE_CHECKING:
@@ -47,17 +47,22 @@ class GridModel(GridParameters, MeteredModel):
         energy left."""
     event_names = ("price at or below the curve", "price above the curve")
     series_units: ClassVar[dict[str, str]] = {"prices": "/MWh", "day_ahead_prices": "/MWh"}
+    stand_in_series = "day_ahead_prices"
     calibration = "storage_envs.metered.calibration:fit_grid"
 
     features = grid_features
     events = grid_events
     ledger = grid_ledger
     draw = draw_grid_episode
+    review = review_grid
 
     def windows(self, **series: pd.Series) -> Windows:
+        return self.windows_with_past(series, series)
+
+    def windows_with_past(self, series: History, with_past: History) -> Windows:
         from storage_envs.metered.history import grid_windows  # which loads pandas
 
-        return grid_windows(self, **series)
+        return grid_windows(self, with_past["prices"], **series)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from storage_envs.contract.parameters import (
+    COUNT,
     NOT_NEGATIVE,
     POSITIVE,
     PROBABILITY,
@@ -21,7 +22,7 @@ from storage_envs.contract.parameters import (
     refuse,
 )
 from storage_envs.fitting.fit import fitted_defaults
-from storage_envs.metered.chain import Bins, starting_law
+from storage_envs.metered.chain import Bins, neighbours_of, starting_law
 from storage_envs.metered.market import Site
 from storage_envs.metered.midnight import (
     grid_terminal_prices,
@@ -156,6 +157,11 @@ class MeteredParameters(Parameters, abc.ABC):
     def first_state_chances(self) -> np.ndarray:
         return starting_law(self.transitions, self.steps)
 
+    @functools.cached_property
+    def neighbours(self) -> np.ndarray:
+        """For each state, the states with the next lower and the next higher level."""
+        return neighbours_of(np.array(self.deviation_levels), self.bins)
+
     def matrix_at(self, step: int) -> np.ndarray:
         """The chances of going from each state at a step to each at the next."""
         return self.transitions[step * len(self.transitions) // self.steps]
@@ -224,7 +230,7 @@ class GridParameters(MeteredParameters):
         None, OrNone(Number()), "Worth of the energy left ($/MWh); None sets it from the curve"
     )
     deviation_levels: tuple[float, ...] = parameter(
-        _GRID["deviation_levels"], _LIST, "The price less the curve, in each state ($/MWh)"
+        _GRID["deviation_levels"], _LIST, "Each state's deviation, before it grows ($/MWh)"
     )
     deviation_transitions: tuple[tuple, ...] = parameter(
         _GRID["deviation_transitions"], _MATRICES, _TRANSITIONS
@@ -232,10 +238,19 @@ class GridParameters(MeteredParameters):
     day_ahead: Curves = parameter(
         _GRID["day_ahead"], _CURVES, "A daily curve of prices, or equally likely ones ($/MWh)"
     )
+    deviation_growth: float = parameter(
+        0, NOT_NEGATIVE, "Share by which deviations grow for each $/MWh of the curve above 0"
+    )
+    forecast_days: int | None = parameter(
+        None,
+        OrNone(COUNT),
+        "In replay with no day-ahead prices, the curve is the mean of so many like days",
+    )
 
     @functools.cached_property
     def site(self) -> Site:
-        return self._site(np.zeros((0, 4)), lost_load_cost=0.0, chain_moves_price=True)
+        site = self._site(np.zeros((0, 4)), lost_load_cost=0.0, chain_moves_price=True)
+        return site._replace(deviation_growth=self.deviation_growth)
 
     @functools.cached_property
     def daily_curves(self) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What to tell the owner of a home: input that is likely a slip, and what replay leaves out."""
+"""What to tell a battery's owner: input that is likely a slip, and what replay leaves out."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from storage_envs.metered.parameters import SolarHomeParameters, Unchosen
+from storage_envs.metered.parameters import GridParameters, SolarHomeParameters, Unchosen
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,6 +15,23 @@ if TYPE_CHECKING:
 TARIFF_SERIES = {"import_price": "prices", "export_price": "export_prices"}
 # For a kWh. A tariff in dollars, euros or crowns is seldom above it, and one in cents seldom below.
 _HIGHEST_USUAL_PRICE = 5
+
+
+def review_grid(model: GridParameters, **series: pd.Series) -> list[str]:
+    """The notes on what a history's prices were taken to be."""
+    if not series:
+        return []
+    if "day_ahead_prices" not in series:
+        return [
+            "each price was taken as unknown until its time: an auction's prices are known before "
+            "the day starts, so give those as day_ahead_prices (--day-ahead-prices) alone"
+        ]
+    if series["prices"].equals(series["day_ahead_prices"]) and any(model.deviation_levels):
+        return [
+            "the battery traded at the day-ahead prices, but the model expects real-time prices "
+            "to deviate from them: calibrate it on day_ahead_prices (--day-ahead-prices) alone"
+        ]
+    return []
 
 
 def review_home(model: SolarHomeParameters, **series: pd.Series) -> list[str]:

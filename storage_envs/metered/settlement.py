@@ -51,7 +51,8 @@ def slice_at(step: int, steps: int, slices: int) -> int:
 def outcome_at(site: Site, curves: np.ndarray, step: int, level: float) -> float:
     """The price, or the net load, when the deviation is at a level."""
     if site.chain_moves_price:
-        return curves[0, slice_at(step, site.steps, curves.shape[1])] + level
+        curve = curves[0, slice_at(step, site.steps, curves.shape[1])]
+        return curve + (1 + site.deviation_growth * max(curve, 0.0)) * level
     return site.profile[step, NET_LOAD_MEAN] + site.profile[step, NET_LOAD_STD] * level
 
 

@@ -3,14 +3,16 @@
 import numpy as np
 
 from storage_envs.compiler.decorators import compiled
-from storage_envs.metered.induction import back_up, best_action, final_values
+from storage_envs.metered.induction import back_up, best_action, final_values, interpolate_row
 from storage_envs.metered.market import Day, Site
 from storage_envs.metered.settlement import cut_power, move_of, reward_of, terms_at
 
 _CELLS = 27  # coarse, as it only ranks chains
 
 
-def earnings(site: Site, days: list[Day], outcomes: np.ndarray, states: np.ndarray) -> float:
+def earnings(
+    site: Site, neighbours: np.ndarray, days: list[Day], outcomes: np.ndarray, states: np.ndarray
+) -> float:
     """Cash less wear over some days in order, starting half full and carrying the energy."""
     values = np.empty((site.steps + 1, len(site.levels), _CELLS + 1))
     total, energy = 0.0, site.capacity / 2
@@ -18,7 +20,8 @@ def earnings(site: Site, days: list[Day], outcomes: np.ndarray, states: np.ndarr
         values[-1] = final_values(site, day, _CELLS)
         for step in range(site.steps - 1, 0, -1):
             values[step] = back_up(site, day, step, values[step + 1])
-        earned, energy = _play(site, day.curves, values, day_outcomes, day_states, energy)
+        real_day = day_outcomes, day_states, energy
+        earned, energy = _play(site, neighbours, day.curves, values, *real_day)
         total += earned
     return total
 
@@ -26,16 +29,18 @@ def earnings(site: Site, days: list[Day], outcomes: np.ndarray, states: np.ndarr
 @compiled
 def _play(
     site: Site,
+    neighbours: np.ndarray,
     curves: np.ndarray,
     values: np.ndarray,
     outcomes: np.ndarray,
     states: np.ndarray,
     energy: float,
 ) -> tuple[float, float]:
-    earned = 0.0
+    earned, chances = 0.0, np.empty(len(site.levels))
     for step in range(site.steps):
         terms = terms_at(site, curves, step, outcomes[step])
-        action = best_action(site, terms, step, states[step], values[step + 1], energy)
+        interpolate_row(site, neighbours, curves, step, states[step], outcomes[step], chances)
+        action = best_action(site, terms, chances, values[step + 1], energy)
         power = cut_power(site, terms, energy, action)
         earned += reward_of(site, terms, power)
         energy = min(max(energy + move_of(site, power), 0.0), site.capacity)

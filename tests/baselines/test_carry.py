@@ -57,7 +57,7 @@ def test_every_hour_is_played_once_or_reported(name, day):
         assert "25-hour day is not played, in the window of 2024-11-03" in str(result)
         prices = prices.drop(prices.index[48])
     else:
-        assert result.notes == ()
+        assert result.notes[1:] == ()  # the first says that prices were not known in advance
     market = env.unwrapped.model.constants()
     scaled = (prices - market.price_centre) / market.price_spread
     asks = np.where(8 * scaled / (8 + abs(scaled)) > 0.3, 1, -1)
@@ -88,7 +88,7 @@ def test_energy_is_carried_under_wrappers_and_repeats():
 def test_hours_in_no_window_are_reported():
     prices = prices_from("2024-05-01")
     result = baselines.backtest("Arbitrage", ["idle"], history=prices, steps=20, carry=True)
-    assert result.notes == ("the battery rests through 8 hours that lie in no window",)
+    assert result.notes[1:] == ("the battery rests through 8 hours that lie in no window",)
 
 
 @pytest.mark.parametrize("carry", [False, True])

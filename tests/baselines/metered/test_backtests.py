@@ -7,6 +7,9 @@ import pytest
 
 import baselines
 import storage_envs
+from baselines.playing.carrying import carried_table
+from baselines.playing.wrapping import wrapping_of
+from baselines.solving import resolve
 from tests.baselines.metered.cases import CERTAIN, GRID, HOME
 
 
@@ -49,6 +52,47 @@ def test_changing_the_future_changes_no_earlier_action(name):
     for policy in policies:
         pd.testing.assert_frame_equal(tables[0][policy][:cut], tables[1][policy][:cut])
     assert not tables[0]["optimal"]["energy_after"].equals(tables[1]["optimal"]["energy_after"])
+
+
+@pytest.mark.filterwarnings("ignore::storage_envs.data.DataWarning")
+@pytest.mark.parametrize("cut", [24 * 13 - 1, 24 * 13 + 5, 24 * 14 - 1, 24 * 15 + 13])
+def test_with_forecast_curves_changing_later_data_changes_no_earlier_action(cut):
+    """The 14th day has 23 hours, and the first week is before the period."""
+    values = np.random.default_rng(0).lognormal(3.5, 0.6, 24 * 18)
+    clock = {"start": "2024-02-26", "tz": "America/New_York"}
+    fitted = storage_envs.calibrate("GridBattery", prices=hourly(values[:168], **clock)).parameters
+    tables = []
+    for later in (values[cut:], 300 - 3 * values[cut:]):
+        replay = {"history": hourly([*values[:cut], *later], **clock)}
+        env = gym.make(
+            "storage_envs/GridBattery-v0", period=("2024-03-04", None), **replay | fitted
+        )
+        players = [resolve(name, wrapping_of(env), 0) for name in baselines.policy_names(env)]
+        tables.append([carried_table(player, range(11))["energy_after"] for player in players])
+    for before, after in zip(*tables, strict=True):
+        assert before[: cut - 168].equals(after[: cut - 168])
+    assert not tables[0][0].equals(tables[1][0])
+
+
+def test_between_two_levels_the_policy_mixes_their_values():
+    """At 12:00, the price stays at 100 or falls to 0, each with a chance of 0.9."""
+    given = {"steps": 2, "day_ahead": 0, "deviation_levels": [0, 100], "terminal_price": 0}
+    given |= {"deviation_transitions": [[0.9, 0.1], [0.1, 0.9]], "wear_cost": 0}
+    given |= {"discharge_efficiency": 1, "initial_energy": 1}
+    for price, expected_next in [(0, 10), (25, 30), (75, 70), (100, 90), (150, 90)]:
+        env = gym.make("storage_envs/GridBattery-v0", history=hourly([price] * 24), **given)
+        holding = baselines.solve(env).action_value(env.reset(seed=0)[0], [0.0])
+        assert holding == pytest.approx(expected_next, rel=1e-5)
+
+
+def test_a_note_says_when_another_baseline_beats_the_optimum():
+    curve = hourly(np.tile([10] * 6 + [60] * 6 + [10] * 12, 3))
+    history = {"prices": curve + 0.01, "day_ahead_prices": curve}
+    given = GRID | {"steps": 24, "history": history, "deviation_levels": [-40, 0, 9000]}
+    labels = {"ours": "optimal", "plan": "day_ahead_plan"}
+    (note,) = baselines.backtest("GridBattery", labels, carry=True, **given).notes
+    assert "day_ahead_plan beats optimal" in note and "fits these data poorly" in note
+    assert baselines.backtest("GridBattery", labels, carry=True, **given | CERTAIN).notes == ()
 
 
 def test_under_carry_the_optimum_buys_tonight_for_tomorrow_morning():
@@ -120,9 +164,11 @@ def test_a_year_of_new_york_prices(market_data):
         "day_ahead_prices": market_data / "clean" / "nyiso_da_lbmp_hourly_nyc_2016-2019.csv.gz",
     }
     fitted = storage_envs.calibrate("GridBattery", period=(None, "2019-01-01"), **history)
-    env = gym.make(fitted.id, history=history, period=("2019-01-01", None))
-    defaults = env.unwrapped.model
-    assert fitted.parameters["deviation_levels"] == pytest.approx(defaults.deviation_levels)
+    env = gym.make(fitted.id, history=history, period=("2019-01-01", None), **fitted.parameters)
+    options = {"deviation_growth": 0, "deviation_bins": 14, "trend_bins": 9, "matrices": 8}
+    shipped = storage_envs.calibrate(fitted.id, period=(None, "2019-01-01"), **history, **options)
+    defaults = gym.make(fitted.id).unwrapped.model
+    assert shipped.parameters["deviation_levels"] == pytest.approx(defaults.deviation_levels)
     totals = baselines.backtest(env, ["optimal"], carry=True).returns.sum()
     assert totals["perfect_foresight"] == pytest.approx(12_904.57, abs=0.005)
-    assert totals["optimal"] >= 9_450  # the target, against 8,753 for the published policy
+    assert totals["optimal"] >= 0.745 * 12_904.57  # the target; the published policy earns 8,753

@@ -20,7 +20,8 @@ def at(curve, step, steps):
 
 
 def grid_cash(given, day, step, level, power):
-    return (at(given["day_ahead"][day], step, given["steps"]) + level) * power
+    curve = at(given["day_ahead"][day], step, given["steps"])
+    return (curve + level + given.get("deviation_growth", 0) * max(curve, 0) * level) * power
 
 
 def home_cash(given, day, step, level, power):
@@ -88,8 +89,36 @@ def test_the_grid_battery_with_prices_far_below_zero(seed):
         "deviation_levels": random.choice([-200, 0, 0, 70], 3),
         "wear_cost": random.uniform(0, 10),
         "terminal_price": random.uniform(-20, 40),
+        "deviation_growth": 0.04 * (seed % 2),
     }
     check_against(brute_force(grid_cash, given, 2, 80), "GridBattery", given)
+
+
+@pytest.mark.parametrize(("growth", "optimum"), [(0.25, 235.425817), (0, 113.516204)])
+def test_deviations_that_grow_with_the_price_against_values_computed_elsewhere(growth, optimum):
+    env = gym.make(
+        "storage_envs/GridBattery-v0",
+        day_ahead=[[20, -4, 35, 90], [30, 25, 60, 40]],
+        deviation_levels=[-3, 0, 2, 30],
+        deviation_transitions=[
+            [0.7, 0.3, 0, 0],
+            [0.1, 0.7, 0.2, 0],
+            [0, 0.3, 0.65, 0.05],
+            [0, 0, 0.6, 0.4],
+        ],
+        steps=24,
+        capacity=2,
+        power=1,
+        charge_efficiency=0.8,
+        discharge_efficiency=0.8,
+        wear_cost=5,
+        terminal_price=20,
+        initial_energy=1,
+        deviation_growth=growth,
+    )
+    assert baselines.solve(env).value == pytest.approx(optimum, abs=1e-6)
+    played = baselines.score("optimal", env, episodes=20_000)
+    assert played.plain_return == pytest.approx(optimum, abs=3 * played.plain_standard_error)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -167,8 +167,8 @@ def test_zeros_for_the_future_get_a_note(zeros, noted):
 def test_a_backtest_notes_days_that_are_not_24_hours(command, start, note):
     prices(start=start).to_csv("prices.csv")
     printed = command("backtest Arbitrage --prices prices.csv --timezone Europe/Oslo")
-    assert note in printed
-    assert printed.count("note:") == bool(note)
+    assert note in printed and "unknown until its time" in printed
+    assert printed.count("note:") == 1 + bool(note)
 
 
 @pytest.mark.parametrize("depth", [30, 900, 100_000])
@@ -179,3 +179,15 @@ def test_json_that_is_nested_too_deeply(command, depth):
         error = command(f"solve Arbitrage {arguments}", status=1)
         assert "nested too deeply" in error
         assert error.count("\n") == 1
+
+
+def test_an_auctions_file_alone_is_fitted_and_backtested_with_chosen_baselines(command):
+    pd.DataFrame({"NO1": prices(), "NO2": 2 * prices()}).to_csv("zones.csv")
+    file = "--day-ahead-prices zones.csv --column NO2 --unit EUR/MWh --timezone Europe/Oslo"
+    command(f"calibrate GridBattery {file} -o fit.json")
+    printed = command(f"backtest --config fit.json {file} --baseline optimal,yesterday --json")
+    shares = {row["policy"]: row["gain_share"] for row in json.loads(printed)["summary"]}
+    assert list(shares) == ["perfect_foresight", "optimal", "yesterday", "idle"]
+    assert shares["optimal"] == pytest.approx(1, abs=1e-3)
+    assert "--day-ahead-prices" in command("calibrate GridBattery", status=1)
+    assert "'optimal'?" in command(f"backtest GridBattery {file} --baseline optimum", status=1)

@@ -40,6 +40,7 @@ def shared_parameters(draw, level_size, price_size):
 def grid_batteries(draw):
     shared = draw(shared_parameters(level_size=120, price_size=50))
     day_ahead = draw(lists_of_curves(-80, 80))
+    shared["deviation_growth"] = draw(st.just(0) | hundredths(0, 0.3))
     return gym.make("storage_envs/GridBattery-v0", day_ahead=day_ahead, **shared)
 
 

@@ -111,15 +111,17 @@ def test_calibration_adds_a_trend_where_noise_hides_a_slow_swing():
     random = np.random.default_rng(0)
     times = pd.date_range("2024-01-01", periods=96 * 150, freq="15min")
     slow = 40 * np.sign(np.sin(np.cumsum(random.uniform(0, 0.2, len(times)))))
-    fitted = calibrate(GRID, prices=pd.Series(60 + slow + random.normal(0, 50, len(times)), times))
-    assert "mean daily pattern" in fitted.notes[0]
-    assert "earned most on the last 50 days" in fitted.notes[1]
+    prices = pd.Series(60 + slow + random.normal(0, 50, len(times)), times)
+    fitted = calibrate(GRID, prices=prices, day_ahead_prices=0 * prices + 60)
+    assert "earned most on the last 50 days" in fitted.notes[0]
     assert fitted.parameters["trend_edges"]
 
 
 def test_calibration_takes_the_smallest_chain_where_a_larger_earns_no_more():
     prices = hourly(40 + np.random.default_rng(0).uniform(-1, 1, 24 * 30))  # too calm to trade
-    assert len(calibrate(GRID, prices=prices).parameters["deviation_levels"]) == 7
+    fitted = calibrate(GRID, prices=prices)
+    assert len(fitted.parameters["deviation_levels"]) == fitted.parameters["forecast_days"] == 7
+    assert "mean of the last 7 working days" in fitted.notes[0]
 
 
 def test_thirty_days_of_a_net_meter_fit_a_home_and_its_tariffs():

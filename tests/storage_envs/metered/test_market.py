@@ -37,6 +37,7 @@ def check_the_battery(env):
 def test_the_grid_batterys_energy_and_money_balance(env):
     model, table = check_the_battery(env)
     levels = np.array(model.deviation_levels)[table["chain_state"]]
+    levels *= 1 + model.deviation_growth * table["day_ahead_price"].clip(lower=0)
     np.testing.assert_allclose(table["price"], table["day_ahead_price"] + levels, atol=1e-9)
 
 
