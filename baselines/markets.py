@@ -20,3 +20,4 @@ def register_built_in() -> None:
         for name in MARKETS[market]:
             register(name, baselines)
     register("SolarHome", "baselines.metered:HOME_BASELINES")
+    register("DemandChargeBusiness", "baselines.demand.business:BASELINES")

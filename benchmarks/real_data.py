@@ -16,7 +16,7 @@ import pandas as pd
 import baselines
 import storage_envs
 from baselines.backtesting import FORESIGHT
-from storage_envs.data import DataWarning
+from storage_envs.data import DataWarning, read_series
 
 TWO_HOURS = {
     "capacity": 2,
@@ -35,7 +35,6 @@ class Case(NamedTuple):
     history: dict[str, Any]
     dates: tuple[str | None, str, str | None]
     parameters: dict[str, Any]
-    fit_options: dict[str, Any] | None = None
 
 
 def grid_cases(data: Path) -> list[Case]:
@@ -109,10 +108,26 @@ def home_cases(data: Path) -> list[Case]:
     ]
 
 
+def business_cases(data: Path) -> list[Case]:
+    """Hourly means from March to November, after a fit on January and February."""
+
+    def case(label: str, file: str, column: str) -> Case:
+        load = read_series(data / "clean" / file, column=column).resample("h").mean()
+        year, power = load.index[0].year, 0.15 * load.max()
+        dates = None, f"{year}-03-01", f"{year}-12-01"
+        battery = {"power": power, "capacity": 2 * power}
+        return Case("DemandChargeBusiness", f"{label}, {year}", {"load": load}, dates, battery)
+
+    return [
+        case("Offices", "businesses_load_30min_2012.csv.gz", "offices_kw"),
+        case("Schools", "businesses_load_30min_2012.csv.gz", "schools_kw"),
+        case("DER-VET's site", "dervet_site_hourly_2017.csv.gz", "load_kw"),
+    ]
+
+
 def row_of(case: Case) -> str:
     start, split, end = case.dates
-    options = case.fit_options or {}
-    fit = storage_envs.calibrate(case.env_id, period=(start, split), **case.history, **options)
+    fit = storage_envs.calibrate(case.env_id, period=(start, split), **case.history)
     result = baselines.backtest(
         case.env_id,
         carry=case.env_id != "HomeFleet",  # which cannot
@@ -132,7 +147,8 @@ def main(folder: str, *words: str) -> None:
     warnings.simplefilter("ignore", DataWarning)  # of the files' gaps
     print("| Id | Tested on | Foresight's gain | `optimal` | Best other baseline |")
     print("|---|---|---|---|---|")
-    for case in (*grid_cases(Path(folder)), *home_cases(Path(folder))):
+    data = Path(folder)
+    for case in (*grid_cases(data), *home_cases(data), *business_cases(data)):
         if not words or any(word in f"{case.env_id} {case.label}" for word in words):
             started = time.process_time()
             print(row_of(case), flush=True)

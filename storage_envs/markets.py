@@ -74,6 +74,7 @@ _metered("GridBattery-v0", "storage_envs.metered.model:GridModel")
 _metered("SolarHome-v0", "storage_envs.metered.model:SolarHomeModel")
 
 _register("demand", "DemandCharge-v0", "storage_envs.demand.model:DemandModel")
+_register("demand", "DemandChargeBusiness-v0", "storage_envs.demand.business.model:BusinessModel")
 
 _fleet = functools.partial(_register, "fleet")
 _fleet("HomeFleet-v0", "storage_envs.fleet.model:FleetModel")

@@ -52,6 +52,17 @@ SMALL = {
     "GridBattery": _SPIKES,
     "SolarHome": {"steps": 12},
     "DemandCharge": _TWO_DAYS,
+    "DemandChargeBusiness": {
+        "days": 2,
+        "steps": 6,
+        "capacity": 8,
+        "power": 2,
+        "net_load_mean": [[2, 6, 4], [2, 3, 3]],
+        "net_load_std": 1,
+        "deviation_levels": [-1, 0, 2],
+        "deviation_transitions": [[0.8, 0.2, 0], [0.15, 0.75, 0.1], [0, 0.4, 0.6]],
+        "peak_price": 3,
+    },
     "HomeFleet": {"homes": 3, "steps": 6},
     "HomeFleetLarge": {"homes": 8, "steps": 4},
 }

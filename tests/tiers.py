@@ -39,7 +39,10 @@ SOLVER_CHECKS = {
         "test_optimum.py::test_the_home_with_limits_negative_prices_and_export_above_import",
     ],
     "fleet": ["test_optimum.py::test_the_bracket_holds_the_optimum_of_two_homes"],
-    "demand": ["test_optimum.py::test_on_a_lattice_it_is_brute_forces_value"],
+    "demand": [
+        "test_optimum.py::test_on_a_lattice_it_is_brute_forces_value",
+        "test_tariffs.py::test_a_businesss_week_is_brute_forces_value",
+    ],
 }
 QUICK = {
     # The contracts

@@ -233,7 +233,7 @@ def _backtest(
     **given: Any,
 ) -> None:
     import baselines
-    from baselines.backtesting import YARDSTICK
+    from baselines.backtesting import FORESIGHT, YARDSTICK
 
     _, parameters = options.chosen_environment(name, config, assignments)
     history, period = history_and_period(list(model_class(name).series_units), given)
@@ -252,8 +252,13 @@ def _backtest(
         return
     if by_window:
         output.print_table(windows)
-        if bills:
-            output.print_table(bills["bills"])
+    if bills and by_window:
+        output.print_table(bills["bills"], "Each bill")
+    elif result.bills is not None:
+        best = result.summary["mean_return"].drop(FORESIGHT).idxmax()
+        shown = "optimal" if "optimal" in players else best
+        rows = output.frame_rows(result.bills.loc[shown])
+        output.print_table(rows, f"Each bill with {shown} (--by-window has every policy's)")
     title = f"{name}, {len(windows)} windows from {windows[0]['start']}"
     output.print_table(summary, f"{title}, prices in {result.currency}")
     click.echo(YARDSTICK)

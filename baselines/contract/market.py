@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -63,6 +65,14 @@ class Study:
     figures: dict[str, Figure] = dataclasses.field(default_factory=dict)
     """By file name, without the extension."""
     notes: tuple[str, ...] = ()
+
+
+def study_file(parameters: Mapping[str, Any], usual: str) -> Path | None:
+    """The `file` that was given, or else the usual one under `STORAGE_ENVS_DATA` if it is there."""
+    if "file" in parameters:
+        return Path(parameters["file"])
+    file = Path(os.environ.get("STORAGE_ENVS_DATA", ".")) / usual
+    return file if file.exists() else None
 
 
 def require_memory(job: str, size: float, remedy: str) -> None:

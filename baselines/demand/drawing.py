@@ -7,7 +7,6 @@ from baselines.demand.grids import net_loads
 from baselines.playing.calling import PolicyLike
 from baselines.playing.made_up_states import actions_in
 from baselines.plots.heat_maps import heat_maps
-from storage_envs.demand.dynamics import STATE
 from storage_envs.demand.model import DemandModel
 from storage_envs.demand.tariff import tier_of
 from storage_envs.metered.market import NET_LOAD_MEAN
@@ -23,11 +22,12 @@ def draw_policies(model: DemandModel, policies: dict[str, PolicyLike], figure: F
     steps = np.arange(0, model.steps, 1 + (model.steps - 1) // _MOST_STEPS)
     means, usual_state = model.site.profile[:, NET_LOAD_MEAN], np.abs(model.site.levels).argmin()
     peak = max(means.max(), 0.0)
-    states = np.zeros((len(energies), len(steps)), STATE)
+    states = np.zeros((len(energies), len(steps)), model.dynamics.state_type)
     states["step_of_day"], states["days_left"] = steps, model.days // 2
+    states["off_peak"] = ~model.week[0].on_peak[steps]
     states["day"] = states["tomorrow"] = len(model.daily_curves) // 2
     states["energy"], states["chain_state"] = energies[:, None], usual_state
-    states["outcome"] = net_loads(model)[steps, usual_state]
+    states["outcome"] = net_loads(model)[0, steps, usual_state]
     states["deviation"] = states["outcome"] - means[steps]
     states["peak"], states["tiers_paid"] = peak, tier_of(model.peak_tariff, peak) + 1
     maps = {

@@ -2,7 +2,7 @@
 
 With tiers alone, a period's value is the highest over the tiers of the best schedule that keeps to
 the tier's limit, less its fee. That is a broken line in the energy, which the period before ends
-in. A price for each kW needs a linear program, which takes a hundred times as long.
+in. A price for each kW, or a ratchet, needs a linear program, which takes a hundred times as long.
 """
 
 from typing import cast
@@ -17,6 +17,7 @@ from baselines.numerics.piecewise import upper_envelope
 from baselines.numerics.schedule import Schedule, best_schedule_towards
 from baselines.playing.episodes import table_of
 from storage_envs.demand.model import DemandModel
+from storage_envs.demand.tariff import charge_of
 from storage_envs.envs.scenario import Scenario
 from storage_envs.metered.market import IMPORT_LIMIT
 from storage_envs.output.progress import tracked
@@ -31,7 +32,11 @@ def perfect_foresight(scenario: Scenario, seeds: range) -> np.ndarray:
     model = cast(DemandModel, scenario.model)
     idle, bounds = Rule(model, model.idle_actions), []
     for _, table in tracked(table_of(idle, scenario, seeds).groupby("seed"), "Foresight"):
-        bounds.append(_foreseen(model, table, table["terminal_price"].iloc[-1]).bound)
+        # The battery cannot have taken more than its power off an earlier bill's peak.
+        ratcheted = table["peak_before"].iloc[0] - model.ratchet * model.power
+        table = table.assign(least_peak=table["least_peak"].clip(lower=ratcheted))
+        bound = _foreseen(model, table, table["terminal_price"].iloc[-1]).bound
+        bounds.append(bound + table["revenue_clock_change"].sum())
     return np.array(bounds)
 
 
@@ -45,20 +50,23 @@ def carried_foresight(scenario: Scenario, table: pd.DataFrame) -> Schedule:
     periods, on_peaks = pd.factorize(table["seed"])[0], table["revenue_peak"].to_numpy(copy=True)
     stillest = pd.Series(np.abs(np.diff(energies))).groupby(periods).idxmin()
     on_peaks[stillest] -= charges + np.bincount(periods, on_peaks)
-    return Schedule(float(np.sum(rewards + on_peaks)), energies, rewards + on_peaks)
+    rewards = rewards + on_peaks + table["revenue_clock_change"].to_numpy()
+    return Schedule(float(rewards.sum()), energies, rewards)
 
 
 def _foreseen(model: DemandModel, idle: pd.DataFrame, terminal_price: float) -> Foreseen:
-    return (by_program if model.peak_price > 0 else _by_tier)(model, idle, terminal_price)
+    has_tiers_alone = model.peak_tariff.price == 0 and model.ratchet == 0
+    return (_by_tier if has_tiers_alone else by_program)(model, idle, terminal_price)
 
 
 def _by_tier(model: DemandModel, idle: pd.DataFrame, terminal_price: float) -> Foreseen:
     periods = [_bends_by_tier(model, table) for _, table in idle.groupby("seed")]
+    fees = np.maximum(model.peak_fees, charge_of(model.peak_tariff, float(model.initial_peak)))
     worths_left = [np.array([[0.0, 0.0], [model.capacity, model.capacity * terminal_price]])]
     for tiers in reversed(periods[1:]):
         lines = [
             best_schedule_towards(moves, rewards, worths_left[0], 0.0)[1] - [0.0, fee]
-            for (moves, rewards), fee in zip(tiers, model.peak_fees, strict=True)
+            for (moves, rewards), fee in zip(tiers, fees, strict=True)
         ]
         starts = np.cumsum([0, *map(len, lines)])
         worths_left.insert(0, upper_envelope(np.concatenate(lines), starts, model.capacity))
@@ -67,9 +75,9 @@ def _by_tier(model: DemandModel, idle: pd.DataFrame, terminal_price: float) -> F
         schedules = [
             best_schedule_towards(moves, rewards, worth_left, energy)[0] for moves, rewards in tiers
         ]
-        best = np.argmax([each.value for each in schedules] - model.peak_tariff.fees)
+        best = np.argmax([each.value for each in schedules] - fees)
         chosen.append(schedules[best])
-        charges.append(model.peak_fees[best])
+        charges.append(fees[best])
         energy = schedules[best].energies[-1]
     energies = np.concatenate([*(each.energies[:-1] for each in chosen), [energy]])
     earned = np.concatenate([each.rewards for each in chosen])
@@ -88,5 +96,6 @@ def _bends_by_tier(model: DemandModel, idle: pd.DataFrame) -> list[np.ndarray]:
         profile[:, IMPORT_LIMIT] = ceiling
         penalty = at_stake / (_LARGEST_SLIP * model.capacity)
         capped = bends_at(site._replace(profile=profile, lost_load_cost=penalty), *facing)
-        tiers.append(np.where(ceiling < site.profile[steps, IMPORT_LIMIT, None], capped, free))
+        is_capped = (ceiling < site.profile[steps, IMPORT_LIMIT]) & idle["on_peak"].to_numpy()
+        tiers.append(np.where(is_capped[:, None], capped, free))
     return [*tiers, free]

@@ -1,5 +1,6 @@
 """The levels of the peak and the cells of energy to solve on, and what solving on them takes."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +9,7 @@ from baselines.demand.induction import Levels
 from baselines.metered.paths import bends_along, days_of, level_path
 from storage_envs.demand.model import DemandModel
 from storage_envs.demand.tariff import charge_of
-from storage_envs.metered.market import IMPORT_LIMIT, NET_LOAD_MEAN, NET_LOAD_STD
+from storage_envs.metered.market import IMPORT_LIMIT, NET_LOAD_MEAN, NET_LOAD_STD, Site
 from storage_envs.metered.settlement import power_of
 
 # As a share of the highest import: how far from the likely peak the levels begin to thin out.
@@ -16,23 +17,28 @@ _CLOSE_TO_THE_PEAK = 0.05
 
 
 def net_loads(model: DemandModel) -> np.ndarray:
-    """By step of the day and state of the chain."""
-    profile = model.site.profile
-    return profile[:, [NET_LOAD_MEAN]] + profile[:, [NET_LOAD_STD]] * model.site.levels
+    """By type of day, step of the day and state of the chain."""
+    return np.array([net_loads_of(day.site) for day in model.day_types])
+
+
+def net_loads_of(site: Site) -> np.ndarray:
+    return site.profile[:, [NET_LOAD_MEAN]] + site.profile[:, [NET_LOAD_STD]] * site.levels
 
 
 def highest_import(model: DemandModel) -> float:
     charging = min(model.power, -power_of(model.site, model.capacity))
-    imports = np.minimum(net_loads(model).max(1) + charging, model.site.profile[:, IMPORT_LIMIT])
-    return max(float(imports.max()), 0.0)
+    imports = np.minimum(net_loads(model).max(-1) + charging, model.site.profile[:, IMPORT_LIMIT])
+    return max(float(imports.max()), model.initial_peak)
 
 
-def levels_at(model: DemandModel, peaks: np.ndarray | tuple[float, ...] = ()) -> Levels:
-    """These peaks, the tiers' limits, and one above them all. Of those that cost the same, only
-    the highest is of use."""
-    tariff = model.peak_tariff
+def levels_at(
+    model: DemandModel, peaks: np.ndarray | tuple[float, ...] = (), price: float | None = None
+) -> Levels:
+    """These peaks, the tiers' limits, and one above them all, from the initial peak up. Of those
+    that cost the same, only the highest is of use. The `price` replaces the model's."""
+    tariff = model.peak_tariff if price is None else model.peak_tariff._replace(price=price)
     top = max([highest_import(model), *(2 * tariff.ceilings[-1:])])
-    every = np.unique([*peaks, *model.peak_limits, top])
+    every = np.unique(np.maximum([*peaks, *model.peak_limits, top], model.initial_peak))
     charges = np.array([charge_of(tariff, peak) for peak in every])
     kept = np.append(np.diff(charges) > 0, True)
     return Levels(tariff, every[kept], charges[kept])
@@ -45,11 +51,11 @@ def known_kinks(model: DemandModel) -> np.ndarray:
 
 
 def peaks_around(model: DemandModel, likely: float, count: int) -> np.ndarray:
-    """From zero to the highest import, closest together near the likely peak, and with the known
-    kinks if they are few."""
+    """From the initial peak to the highest import, closest together near the likely peak, and with
+    the known kinks if they are few."""
     highest = highest_import(model)
     near = _CLOSE_TO_THE_PEAK * highest or 1.0
-    low, high = np.arcsinh(np.array([-likely, highest - likely]) / near)
+    low, high = np.arcsinh(np.array([model.initial_peak - likely, highest - likely]) / near)
     inner = likely + near * np.sinh(np.linspace(low, high, count)[1:-1])
     kinks = known_kinks(model)
     return np.array([0.0, *inner, highest, *(kinks if len(kinks) < count else ())])
@@ -59,8 +65,8 @@ def bend_shares(model: DemandModel) -> Iterator[np.ndarray]:
     """As shares of the capacity: the initial energy, and the moves at which a reward bends or a
     tier's limit is reached."""
     yield np.array([model.starting_energy / model.capacity])
-    for limit in (*model.peak_limits, np.inf):
-        profile = model.site.profile.copy()
+    for limit, day_type in itertools.product((*model.peak_limits, np.inf), model.day_types):
+        profile = day_type.site.profile.copy()
         profile[:, IMPORT_LIMIT] = profile[:, IMPORT_LIMIT].clip(max=limit)
         site = model.site._replace(profile=profile)
         for day in days_of(model):

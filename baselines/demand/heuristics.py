@@ -9,10 +9,10 @@ import numpy as np
 
 from baselines.constant import SEARCH_SEED
 from baselines.contract.policy import Policy
-from baselines.demand.decoding import Decoder, Moment
+from baselines.demand.decoding import Decoder, Moment, is_on_peak
 from baselines.demand.grids import highest_import, net_loads
 from baselines.demand.tuned_rule import DemandRule
-from baselines.metered.heuristics import levels_ahead
+from baselines.metered.heuristics import levels_ahead, self_consumption
 from baselines.metered.planning import plan_actions
 from storage_envs.demand.model import DemandModel
 from storage_envs.envs.kernels import NEVER_RESET
@@ -43,7 +43,10 @@ class _ThresholdRule(Policy):
 
 
 class PeakShaving(_ThresholdRule):
-    """Discharge what the net load has above the threshold, and charge with what it leaves."""
+    """Discharge what the net load has above the threshold, and charge with what it leaves.
+
+    Outside the peak hours it charges in full.
+    """
 
     search_episodes = 200
 
@@ -53,7 +56,8 @@ class PeakShaving(_ThresholdRule):
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         net_load = unsquash(observations[:, OUTCOME]) * self._spread
-        return ((net_load - self.threshold) / self.model.power).clip(-1, 1)
+        caps = np.where(is_on_peak(self.model, observations), self.threshold, np.inf)
+        return ((net_load - caps) / self.model.power).clip(-1, 1)
 
 
 class RollingHorizon(_ThresholdRule):
@@ -92,7 +96,8 @@ class RollingHorizon(_ThresholdRule):
                 sharing[cap].append(place)
             for cap, places in sharing.items():
                 profile = model.site.profile.copy()
-                profile[:, IMPORT_LIMIT] = np.minimum(profile[:, IMPORT_LIMIT], cap)
+                caps = np.where(model.week[moment.weekday].on_peak, cap, np.inf)
+                profile[:, IMPORT_LIMIT] = np.minimum(profile[:, IMPORT_LIMIT], caps)
                 site = model.site._replace(profile=profile, lost_load_cost=penalty)
                 batteries = facing.states[places], facing.net_loads[places], facing.energies[places]
                 plan_actions(site, *known, *batteries, moment.rows[places], actions)
@@ -101,7 +106,7 @@ class RollingHorizon(_ThresholdRule):
     def _paid_for(self, moment: Moment) -> np.ndarray:
         """The import that costs each battery no more than it has paid."""
         model = self.model
-        if model.peak_price > 0:
+        if model.peak_tariff.price > 0:
             return moment.facing.peaks // self._cap_spacing * self._cap_spacing
         tiers = np.searchsorted(model.peak_fees, moment.facing.charges, side="right") - 1
         return np.append(model.peak_limits, np.inf)[tiers]
@@ -135,11 +140,6 @@ def _best_among(rule: type[_ThresholdRule], model: DemandModel, thresholds: list
         returns += rewards
     means = returns.reshape(-1, episodes).mean(1)
     return float(np.max(thresholds, where=np.isclose(means, means.max(), _TIE, 0), initial=0))
-
-
-def self_consumption(model: DemandModel) -> Policy:
-    """Store any surplus, and meet any shortfall from the battery, as far as it can."""
-    return PeakShaving(model, threshold=0.0)
 
 
 def heuristics(model: DemandModel) -> dict[str, Callable[[DemandModel], Policy]]:

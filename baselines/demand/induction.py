@@ -7,8 +7,9 @@ or the peak is taken to be at the next:
     U_t(s, j, x) = max(U_t(s, j + 1, x), max over moves d that import no more than level j
                                          of (reward_t(s, d) + W_t(s, j, x + d))),  W_t = P_t U_t+1.
 
-With tiers alone the levels are their limits, and nothing is lost. With a price for each kW, U is
-linear in the charge between levels, and a step may also stop between two by discharging all it can.
+A step outside the peak hours may import anything. With tiers alone the levels are their limits, and
+nothing is lost. With a price for each kW, U is linear in the charge between levels, and a step may
+also stop between two by discharging all it can.
 Values are held by state, level and point of energy.
 """
 
@@ -66,7 +67,12 @@ class Facing(NamedTuple):
 
 @compiled
 def sweep(
-    site: Site, levels: Levels, curves: np.ndarray, first_step: int, values: np.ndarray
+    site: Site,
+    on_peak: np.ndarray,
+    levels: Levels,
+    curves: np.ndarray,
+    first_step: int,
+    values: np.ndarray,
 ) -> None:
     """Fill in the values before each step from `first_step` on, given those after the last."""
     _, states, count, points = values.shape
@@ -80,10 +86,10 @@ def sweep(
             expect(chances, later, 0, reachable, flat_after)
             terms = terms_at(site, curves, step, outcome_at(site, curves, step, site.levels[state]))
             for level in range(count):
-                cap = levels.peaks[level] if level + 1 < count else math.inf
+                cap = levels.peaks[level] if level + 1 < count and on_peak[step] else math.inf
                 bends = _bends_within(site, terms, cap, points - 1, moves, rewards)
                 take_best(after[level], moves[:bends], rewards, best[level])
-            if levels.tariff.price > 0:
+            if levels.tariff.price > 0 and on_peak[step]:
                 _try_discharging_all(site, levels, terms, after, best)
             for level in range(count - 2, -1, -1):
                 _raise_to(best[level + 1], best[level])
@@ -116,7 +122,7 @@ def _try_discharging_all(
         power = cut_power(site, terms, point * cell, 1.0)
         if power >= terms.net_load:
             return
-        charge = charge_of(levels.tariff, flows_of(terms, power).imported)
+        charge = max(charge_of(levels.tariff, flows_of(terms, power).imported), levels.charges[0])
         worth = reward_of(site, terms, power)
         worth += _value_between(site, levels, after, point * cell + move_of(site, power), charge)
         level = count_up_to(levels.charges, charge) - 1
@@ -157,10 +163,12 @@ def _worth(
     after: np.ndarray,
     energy: float,
     charge: float,
+    on_peak: bool,
     power: float,
 ) -> float:
     """A feasible power's reward, and W at the energy and the peak that it leaves."""
-    charge = max(charge, charge_of(levels.tariff, flows_of(terms, power).imported))
+    if on_peak:
+        charge = max(charge, charge_of(levels.tariff, flows_of(terms, power).imported))
     left = energy + move_of(site, power)
     return reward_of(site, terms, power) + _value_between(site, levels, after, left, charge)
 
@@ -171,6 +179,7 @@ def weigh(
     levels: Levels,
     curves: np.ndarray,
     step: int,
+    on_peak: bool,
     after: np.ndarray,
     at: Facing,
     actions: np.ndarray,
@@ -180,7 +189,8 @@ def weigh(
     for row, state in enumerate(at.states):
         terms, energy = terms_at(site, curves, step, at.net_loads[row]), at.energies[row]
         power = cut_power(site, terms, energy, actions[row])
-        worths[row] = _worth(site, levels, terms, after[state], energy, at.charges[row], power)
+        charge = at.charges[row]
+        worths[row] = _worth(site, levels, terms, after[state], energy, charge, on_peak, power)
 
 
 @compiled
@@ -189,6 +199,7 @@ def choose(
     levels: Levels,
     curves: np.ndarray,
     step: int,
+    on_peak: bool,
     after: np.ndarray,
     at: Facing,
     actions: np.ndarray,
@@ -216,7 +227,7 @@ def choose(
         best, chosen, table = -math.inf, 0.0, after[state]
         for candidate in powers[:tried]:
             power = min(max(candidate, lowest), highest)
-            worth = _worth(site, levels, terms, table, energy, at.charges[row], power)
+            worth = _worth(site, levels, terms, table, energy, at.charges[row], on_peak, power)
             tie = _TIE * abs(worth)
             if worth > best + tie or (
                 worth >= best - tie and abs(load - power) < abs(load - chosen)

@@ -2,7 +2,8 @@
 
 A step's move fills the pieces between the bends of its reward, from the lowest move up. Where each
 piece is dearer and imports more than the last, the program fills them in order by itself, and
-elsewhere switches make it. Each period has a peak, and a switch for each tier.
+elsewhere switches make it. Each period has a metered peak, a billed peak that is no lower, and a
+switch for each tier.
 """
 
 import warnings
@@ -13,8 +14,10 @@ import pandas as pd
 from scipy import optimize, sparse
 
 from baselines.contract.warning import ScoreWarning
+from baselines.demand.bills import terms_of_bills
 from baselines.metered.paths import bends_at
 from storage_envs.demand.model import DemandModel
+from storage_envs.demand.tariff import ratchet_links
 from storage_envs.metered.market import IMPORT_LIMIT
 
 _GAP = 1e-7  # between the best schedule found and the bound, as a share
@@ -47,21 +50,23 @@ class _Pieces(NamedTuple):
 def by_program(model: DemandModel, idle: pd.DataFrame, terminal_price: float) -> Foreseen:
     """Over idle's steps, in which each seed is a period."""
     pieces, tariff = _pieces_of(model, idle), model.peak_tariff
-    periods, seeds = pd.factorize(idle["seed"])
-    switched = _needing_switches(pieces)
+    seeds = idle["seed"].unique()
+    switched, terms = _needing_switches(pieces), terms_of_bills(idle)
+    prices = terms["peak_price"].to_numpy()
     costs = [
         -pieces.reward_slopes,  # of each piece's fill
         np.append(np.zeros(len(idle) - 1), -terminal_price),  # of the energy after each step
-        np.full(len(seeds), tariff.price),  # of each peak
+        np.zeros(len(seeds)),  # of each metered peak
+        prices,  # of each billed peak
         np.tile(tariff.fees, len(seeds)),  # of each tier's switch
         np.zeros(len(switched)),  # of each piece's switch
     ]
     sizes = [len(each) for each in costs]
-    most = np.append(pieces.widths, np.repeat([model.capacity, np.inf, 1, 1], sizes[1:]))
+    most = np.append(pieces.widths, np.repeat([model.capacity, np.inf, np.inf, 1, 1], sizes[1:]))
     found = optimize.milp(
         np.concatenate(costs),
-        constraints=_constraints(model, pieces, periods, switched),
-        integrality=np.repeat([0, 0, 0, len(tariff.fees) > 1, 1], sizes),
+        constraints=_constraints(model, pieces, idle, switched),
+        integrality=np.repeat([0, 0, 0, 0, len(tariff.fees) > 1, 1], sizes),
         bounds=optimize.Bounds(0, most),
         options={"mip_rel_gap": _GAP, "time_limit": _SECONDS_FOR_A_PERIOD * len(seeds)},
     )
@@ -71,12 +76,12 @@ def by_program(model: DemandModel, idle: pd.DataFrame, terminal_price: float) ->
     if not found.success:
         message = f"foresight ran out of time, and may be off by {found.fun - least_cost:.3g}"
         warnings.warn(message, ScoreWarning, stacklevel=2)
-    fills, energies, peaks, tiers, _ = np.split(found.x, np.cumsum(sizes)[:-1])
+    fills, energies, _, peaks, tiers, _ = np.split(found.x, np.cumsum(sizes)[:-1])
     return Foreseen(
         pieces.lowest_rewards.sum() - least_cost,
         np.append(model.starting_energy, energies),
         pieces.lowest_rewards + np.bincount(pieces.steps, pieces.reward_slopes * fills, len(idle)),
-        tariff.price * peaks + tiers.reshape(len(seeds), -1) @ tariff.fees,
+        prices * peaks + tiers.reshape(len(seeds), -1) @ tariff.fees,
     )
 
 
@@ -108,16 +113,21 @@ def _needing_switches(pieces: _Pieces) -> np.ndarray:
 
 
 def _constraints(
-    model: DemandModel, pieces: _Pieces, periods: np.ndarray, switched: np.ndarray
+    model: DemandModel, pieces: _Pieces, idle: pd.DataFrame, switched: np.ndarray
 ) -> optimize.LinearConstraint:
-    steps, count = len(periods), len(pieces.steps)
+    periods, terms = pd.factorize(idle["seed"])[0], terms_of_bills(idle)
+    steps, count, least_peaks = len(periods), len(pieces.steps), terms["least_peak"].to_numpy()
     moved = _picking(pieces.steps, steps).T
     imported = _picking(pieces.steps, steps, pieces.import_slopes).T
     change = sparse.eye_array(steps) - sparse.eye_array(steps, k=-1)
     moves = pieces.lowest_moves + model.starting_energy * (np.arange(steps) == 0)
-    highest = (pieces.lowest_imports + imported @ pieces.widths).max()
+    highest = max(*least_peaks, (pieces.lowest_imports + imported @ pieces.widths).max())
     ceilings = np.append(model.peak_tariff.ceilings, np.inf).clip(max=highest)
-    peak, own_peak = sparse.eye_array(periods[-1] + 1), _picking(periods, periods[-1] + 1)
+    peak, own_peak = sparse.eye_array(len(terms)), _picking(periods, len(terms))
+    room_below_peak = np.where(idle["on_peak"], -pieces.lowest_imports, np.inf)
+    # A history that is played round again has the same bill twice, and only the earlier counts.
+    links = np.tril(ratchet_links(terms["bill_number"].to_numpy()))
+    later, earlier = (_picking(each, len(terms)) for each in links.nonzero())
     ceiling, tiers = (sparse.kron(peak, [row]) for row in (ceilings, np.ones(len(ceilings))))
     this, following = (_picking(switched + ahead, count) for ahead in (0, 1))
     this_width, following_width = (
@@ -126,15 +136,18 @@ def _constraints(
     )
     # Blocks in the order of the costs, and then the lower and the upper limit.
     rows = [
-        ([-moved, change, None, None, None], moves, moves),
-        ([imported, None, -own_peak, None, None], -np.inf, -pieces.lowest_imports),
-        ([None, None, peak, -ceiling, None], -np.inf, 0),
-        ([None, None, None, tiers, None], 1, 1),
-        ([this, None, None, None, -this_width], 0, np.inf),
-        ([following, None, None, None, -following_width], -np.inf, 0),
+        ([-moved, change, None, None, None, None], moves, moves),
+        ([imported, None, -own_peak, None, None, None], -np.inf, room_below_peak),
+        ([None, None, -peak, peak, None, None], 0, np.inf),
+        ([None, None, None, peak, None, None], least_peaks, np.inf),
+        ([None, None, -model.ratchet * earlier, later, None, None], 0, np.inf),
+        ([None, None, None, peak, -ceiling, None], -np.inf, 0),
+        ([None, None, None, None, tiers, None], 1, 1),
+        ([this, None, None, None, None, -this_width], 0, np.inf),
+        ([following, None, None, None, None, -following_width], -np.inf, 0),
     ]
     blocks, lower, upper = zip(*rows, strict=True)
-    heights = np.repeat([steps, periods[-1] + 1, len(switched)], 2)
+    heights = [next(block.shape[0] for block in row if block is not None) for row in blocks]
     limits = (np.concatenate(list(map(np.broadcast_to, side, heights))) for side in (lower, upper))
     return optimize.LinearConstraint(sparse.block_array(blocks), *limits)
 

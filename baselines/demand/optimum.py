@@ -7,6 +7,7 @@ which jumps where the energy just suffices to keep to a tier. So elsewhere the e
 """
 
 import functools
+import itertools
 import math
 
 import numpy as np
@@ -19,6 +20,7 @@ from baselines.demand.grids import (
     known_kinks,
     levels_at,
     net_loads,
+    net_loads_of,
     peaks_around,
     rows_of_a_day,
     rows_of_the_midnights,
@@ -48,7 +50,7 @@ _REMEDY = "use fewer days, steps, tiers, states of the chain or curves"
 def solve_on_grid(model: DemandModel) -> Arrays:
     """On the model's lattice if it has one that takes seconds, and else by refinement."""
     points = _affordable_points(model)
-    if model.peak_price > 0:
+    if model.peak_tariff.price > 0:
         grids = _grids_for_a_price(model, points)
     else:
         levels = levels_at(model)
@@ -69,7 +71,7 @@ def solve_roughly(model: DemandModel, cells: int) -> Arrays:
 
 def _affordable_points(model: DemandModel) -> int:
     """Levels times cells. A model is refused if even the coarsest useful grid is too much."""
-    has_price = model.peak_price > 0
+    has_price = model.peak_tariff.price > 0
     fewest = _FEWEST_CELLS * (len(model.peak_fees) + has_price * _FEWEST_LEVELS)
     work, size = work_of_a_point(model), 8 * (rows_of_a_day(model) + rows_of_the_midnights(model))
     require_work(work * fewest, "updates of a value", _MOST_WORK, _REMEDY)
@@ -90,7 +92,7 @@ def _grids_for_a_price(model: DemandModel, points: int) -> list[Grid]:
     count = min(max(math.isqrt(points // _CELLS_FOR_A_LEVEL), _FEWEST_LEVELS), _MOST_LEVELS)
     most = min(points // (count + len(model.peak_limits)), _MOST_CELLS_FOR_A_PRICE)
     counts = _cell_counts(model, max(most, _FEWEST_CELLS))
-    even = levels_at(model, np.linspace(0, highest_import(model), _FEWEST_LEVELS))
+    even = levels_at(model, np.linspace(model.initial_peak, highest_import(model), _FEWEST_LEVELS))
     openings = _solved(model, Grid(even, counts[1])).arrays["openings"].mean((0, 1))
     likely = min(even.peaks[_last_free_level(openings)], highest_import(model))
     return [
@@ -128,7 +130,7 @@ def _doubt_of_the_peak(model: DemandModel, peaks: np.ndarray, by_level: np.ndarr
     bends = np.abs(np.diff(np.diff(by_level) / widths)) * np.maximum(widths[1:], widths[:-1])
     is_limit = np.isin(peaks, model.peak_limits)
     in_doubt = ~(is_limit[:-2] | is_limit[1:-1] | np.isin(peaks[1:-1], known_kinks(model)))
-    in_doubt &= (peaks[2:] <= highest_import(model)) & (model.peak_price > 0)
+    in_doubt &= (peaks[2:] <= highest_import(model)) & (model.peak_tariff.price > 0)
     return float(bends.max(initial=0, where=in_doubt))
 
 
@@ -150,11 +152,23 @@ def _worth_of_the_allowance(model: DemandModel) -> float:
 def idle_value(model: DemandModel) -> float:
     """The exact expected return of doing nothing."""
     leftover = model.terminal_prices(model.daily_curves).mean() * model.starting_energy
-    energy_bills = model.days * (home_optimum.idle_value(model.as_home()) - leftover)
-    imports = net_loads(model).clip(0, model.site.profile[:, [IMPORT_LIMIT]])
-    charges = np.vectorize(functools.partial(charge_of, model.peak_tariff))(imports)
-    possible = np.unique(charges)
-    within = np.tile(model.first_state_chances, (len(possible), 1))  # each charge, so far
-    for step in np.tile(np.arange(model.steps), model.days):
-        within = (within * (charges[step] <= possible[:, None])) @ model.matrix_at(step)
-    return float(energy_bills + leftover - possible @ np.diff(within.sum(1), prepend=0))
+    weekdays = [model.weekday_with(days_left) for days_left in reversed(range(model.days))]
+    energy_cash = {
+        day: home_optimum.idle_value(model.as_home(day)) - leftover for day in set(weekdays)
+    }
+    charges = {day: _charges_when_idle(model, day) for day in set(weekdays)}
+    possible = np.unique(list(charges.values()))
+    # For each possible charge, the probability of each state with no higher charge so far.
+    within = np.tile(model.first_state_chances, (len(possible), 1))
+    for day, step in itertools.product(weekdays, range(model.steps)):
+        within = (within * (charges[day][step] <= possible[:, None])) @ model.matrix_at(step)
+    mean_charge = possible @ np.diff(within.sum(1), prepend=0)
+    return float(sum(energy_cash[day] for day in weekdays) + leftover - mean_charge)
+
+
+def _charges_when_idle(model: DemandModel, weekday: int) -> np.ndarray:
+    """By step and state, the charge if that were the period's highest import."""
+    site, on_peak = model.week[weekday]
+    imports = net_loads_of(site).clip(0, site.profile[:, [IMPORT_LIMIT]]) * on_peak[:, None]
+    charge = np.vectorize(functools.partial(charge_of, model.peak_tariff))
+    return charge(np.maximum(imports, model.initial_peak))

@@ -1,20 +1,34 @@
 """The optimal policy, the values of states and actions, and the control variate."""
 
 import copy
+import dataclasses
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
+from baselines.cache import compute_or_load
 from baselines.contract.policy import Policy, Rule
 from baselines.contract.solution import Arrays, Solution
 from baselines.demand.decoding import Decoder, Moment
 from baselines.demand.grids import levels_at, rows_of_a_day
-from baselines.demand.induction import Facing, choose, look_up, weigh
+from baselines.demand.induction import Facing, Levels, choose, look_up, weigh
+from baselines.demand.optimum import solve_on_grid
 from baselines.demand.values import Grid, PeriodValues
 from baselines.playing.episodes import Step
 from storage_envs.demand.model import DemandModel
 
 _SPARE_BYTES = 1e8  # beside one day of the model, for the real days of many months at once
+
+
+class Continuation(NamedTuple):
+    """W: the expected values after a step."""
+
+    levels: Levels
+    values: np.ndarray
+    """By table, level of the peak and point of energy."""
+    tables: np.ndarray
+    """For each battery, which of the tables is its own."""
 
 
 class DemandSolution(Solution):
@@ -30,9 +44,10 @@ class DemandSolution(Solution):
         self._values = PeriodValues(model, Grid(levels, midnights.shape[-1] - 1), budget, midnights)
         # As a real month moves on, it holds its last day or two beside the present one.
         self.windows_at_once = max(int(budget / (3 * model.steps * midnights[0, 0].nbytes)), 1)
-        # The policy leaves half of each limit's allowance for the rounding of its own action.
-        ceilings = (levels.tariff.ceilings + model.peak_limits) / 2
-        self._cautious = levels._replace(tariff=levels.tariff._replace(ceilings=ceilings))
+        if np.ptp(model.peak_prices) > 0:  # as only one other month's solution is held
+            self.windows_at_once = 1
+        self._carries = False
+        self._other_month: DemandSolution | None = None
 
     def with_carry(self) -> Policy:
         """The policy for a battery that keeps its energy from one period to the next.
@@ -49,9 +64,13 @@ class DemandSolution(Solution):
         """
         if self.model.terminal_price is not None:
             return self
+        return Rule(self.model, self._carrying().act)
+
+    def _carrying(self) -> "DemandSolution":
         carrying, values = copy.copy(self), self._values
         carrying._values = PeriodValues(self.model, values.grid, _SPARE_BYTES, next_period=values)
-        return Rule(self.model, carrying.act)
+        carrying._carries, carrying._other_month = True, None
+        return carrying
 
     @functools.cached_property
     def _decoder(self) -> Decoder:
@@ -60,7 +79,7 @@ class DemandSolution(Solution):
     def act(self, observations: np.ndarray) -> np.ndarray:
         actions = np.empty(len(observations))
         for moment in self._decoder.read(observations):
-            actions[moment.rows] = self._best_actions(moment, self._expected(moment))
+            actions[moment.rows] = self._best_actions(moment, self._continuation(moment))
         return actions
 
     def state_values(self, observations: np.ndarray) -> np.ndarray:
@@ -72,7 +91,7 @@ class DemandSolution(Solution):
         values = np.empty(len(observations))
         for moment in self._decoder.read(observations):
             taken = actions[moment.rows, 0].astype(float)
-            values[moment.rows] = self._worths(moment, self._expected(moment), taken)
+            values[moment.rows] = self._worths(moment, self._continuation(moment), taken)
         return values
 
     def regrets(self, observations: np.ndarray, actions: np.ndarray) -> np.ndarray:
@@ -81,17 +100,15 @@ class DemandSolution(Solution):
     def assess(self, step: Step) -> tuple[np.ndarray, np.ndarray]:
         regrets, luck = np.empty((2, len(step.episodes)))
         for moment in self._decoder.read(step.observations.astype(float)):
-            rows, expected = moment.rows, self._expected(moment)
-            best = self._worths(moment, expected, self._best_actions(moment, expected))
-            regrets[rows] = best - self._worths(
-                moment, expected, step.actions[rows, 0].astype(float)
-            )
+            rows, after = moment.rows, self._continuation(moment)
+            best = self._worths(moment, after, self._best_actions(moment, after))
+            regrets[rows] = best - self._worths(moment, after, step.actions[rows, 0].astype(float))
             left = moment.facing._replace(
                 energies=step.after["energy"][rows], charges=step.after["charge_paid"][rows]
             )
             reached = left._replace(states=step.after["chain_state"][rows])
             met = self._look_up(self._later(moment), reached)
-            luck[rows] = met - self._look_up(expected, left) + self._luck_of_the_tariffs(moment)
+            luck[rows] = met - self._look_up(after.values, left) + self._luck_of_the_tariffs(moment)
         return regrets, luck
 
     def luck(self, step: Step) -> np.ndarray:
@@ -127,24 +144,44 @@ class DemandSolution(Solution):
         afternoon = self._values.afternoon(moment.today, moment.tomorrow, moment.days_left)
         return afternoon[moment.step + 1 - self.model.announcement_step]
 
-    def _expected(self, moment: Moment) -> np.ndarray:
-        """W, for the states that the moment's batteries are in."""
+    def _continuation(self, moment: Moment) -> Continuation:
+        """With a table for each state that one of the moment's batteries is in."""
+        if moment.peak_price != self.model.peak_tariff.price:
+            return self._solution_at(moment.peak_price)._continuation(moment)
         later, states = self._later(moment), np.unique(moment.facing.states)
         expected = np.empty((len(later), later[0].size))
         expected[states] = self.model.matrix_at(moment.step)[states] @ later.reshape(len(later), -1)
-        return expected.reshape(later.shape)
+        levels = self._values.grid.levels
+        return Continuation(levels, expected.reshape(later.shape), moment.facing.states)
 
-    def _best_actions(self, moment: Moment, expected: np.ndarray) -> np.ndarray:
-        actions, known = np.empty(len(moment.rows)), (moment.today.curves, moment.step, expected)
-        choose(self.model.site, self._cautious, *known, moment.facing, actions)
+    def _solution_at(self, peak_price: float) -> "DemandSolution":
+        """For a month of history that has a price of its own."""
+        if self._other_month is None or self._other_month.model.peak_price != peak_price:
+            model = dataclasses.replace(self.model, peak_price=peak_price)
+            solution = DemandSolution(model, compute_or_load(model, "grid", solve_on_grid))
+            self._other_month = solution._carrying() if self._carries else solution
+        return self._other_month
+
+    def _best_actions(self, moment: Moment, after: Continuation) -> np.ndarray:
+        # The policy leaves half of each limit's allowance for the rounding of its own action.
+        tariff, actions = after.levels.tariff, np.empty(len(moment.rows))
+        ceilings = (tariff.ceilings + self.model.peak_limits) / 2
+        cautious = after.levels._replace(tariff=tariff._replace(ceilings=ceilings))
+        choose(self.model.site, cautious, *_decision(moment, after), actions)
         return actions
 
-    def _worths(self, moment: Moment, expected: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        worths, known = np.empty(len(actions)), (moment.today.curves, moment.step, expected)
-        weigh(self.model.site, self._values.grid.levels, *known, moment.facing, actions, worths)
+    def _worths(self, moment: Moment, after: Continuation, actions: np.ndarray) -> np.ndarray:
+        worths = np.empty(len(actions))
+        weigh(self.model.site, after.levels, *_decision(moment, after), actions, worths)
         return worths + moment.paid
 
     def _look_up(self, values: np.ndarray, at: Facing) -> np.ndarray:
         found = np.empty(len(at.states))
         look_up(self.model.site, self._values.grid.levels, values, at, found)
         return found
+
+
+def _decision(moment: Moment, after: Continuation) -> tuple:
+    """As `choose` and `weigh` take it."""
+    facing = moment.facing._replace(states=after.tables)
+    return moment.today.curves, moment.step, moment.on_peak, after.values, facing

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from baselines.demand.decoding import is_on_peak
 from baselines.demand.grids import highest_import, net_loads
 from baselines.metered.tuned_rule import curve_ahead
 from baselines.numerics.bidding import bid_curve, sold_to_store
@@ -51,12 +52,13 @@ class DemandRule(TunedRule):
         wanted = bid_curve(shares, premiums, numbers["margin"], numbers["slope"])
         powers = sold_to_store(model, (wanted - shares) * model.capacity) / model.step_hours
         net_load = unsquash(observations[:, OUTCOME]) * self._spread
-        least = net_load - self._caps(observations, numbers["threshold"])
+        caps = self._caps(observations, numbers["threshold"])
+        least = net_load - np.where(is_on_peak(model, observations), caps, np.inf)
         return (powers.clip(least, net_load) / model.power).clip(-1, 1)
 
     def _caps(self, observations: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
         model, own = self.model, observations[:, home_size(self.model.steps) :]
-        if model.peak_price > 0:
+        if model.peak_tariff.price > 0:
             return np.maximum(thresholds, unsquash(own[:, PEAK]) * self._spread)
         paid = np.rint(own[:, TIERS_PAID] * len(model.peak_fees)).astype(int) - 1
         tiers = np.maximum(np.searchsorted(model.peak_limits, thresholds), paid)

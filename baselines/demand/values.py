@@ -27,6 +27,27 @@ class Grid(NamedTuple):
     cells: int
 
 
+class RecentArrays:
+    """A cache that keeps the arrays used last, up to a budget of bytes, and at least one."""
+
+    def __init__(self, budget: float) -> None:
+        self._budget = budget
+        self._kept: OrderedDict[Hashable, np.ndarray] = OrderedDict()
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_kept": OrderedDict()}
+
+    def __call__(self, key: Hashable, compute: Callable[[], np.ndarray]) -> np.ndarray:
+        if key in self._kept:
+            self._kept.move_to_end(key)
+            return self._kept[key]
+        values = self._kept[key] = compute()
+        held = sum(each.nbytes for each in self._kept.values())
+        while held > self._budget and len(self._kept) > 1:
+            held -= self._kept.popitem(last=False)[1].nbytes
+        return values
+
+
 class PeriodValues:
     """U by step, state, level of the peak and point of energy.
 
@@ -46,14 +67,15 @@ class PeriodValues:
         midnights: Iterable[np.ndarray] = (),
         next_period: "PeriodValues | None" = None,
     ) -> None:
-        self.model, self.grid, self.budget = model, grid, budget
+        self.model, self.grid = model, grid
         self.midnights, self._next_period = list(midnights), next_period
         self._days = days_of(model)
         self._numbers = {day.curves.tobytes(): number for number, day in enumerate(self._days)}
-        self._kept: OrderedDict[Hashable, np.ndarray] = OrderedDict()
+        self._remembered = RecentArrays(budget)
 
-    def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_kept": OrderedDict()}
+    def is_own(self, day: Day) -> bool:
+        """Whether a day's tariffs are among the model's."""
+        return day.curves.tobytes() in self._numbers
 
     def at_midnight(self, days_left: int) -> np.ndarray:
         """For each of the model's days, the values as it begins, with so many days after it."""
@@ -69,11 +91,12 @@ class PeriodValues:
         key = today.curves.tobytes()
 
         def solved() -> np.ndarray:
-            if days_left == 0 or key not in self._numbers:
+            if days_left == 0 or not self.is_own(today):
                 end = self._after_days_alike(today, days_left, _DAYS_ALIKE)
-                return self._swept(today, 0, self.model.steps, end)
+                return self._swept(today, days_left, 0, self.model.steps, end)
             ends = [self.afternoon(today, each, days_left)[0].copy() for each in self._days]
-            return self._swept(today, 0, self.model.announcement_step, np.mean(ends, axis=0))
+            end = np.mean(ends, axis=0)
+            return self._swept(today, days_left, 0, self.model.announcement_step, end)
 
         return self._remembered((key, days_left), solved)
 
@@ -86,7 +109,8 @@ class PeriodValues:
                 end = self.at_midnight(days_left - 1)[self._numbers[key]]
             else:
                 end = self.morning(tomorrow, days_left - 1)[0]
-            return self._swept(today, self.model.announcement_step, self.model.steps, end)
+            first_step = self.model.announcement_step
+            return self._swept(today, days_left, first_step, self.model.steps, end)
 
         return self._remembered((today.curves.tobytes(), key, days_left), solved)
 
@@ -97,29 +121,21 @@ class PeriodValues:
         if alike == 0:
             return self.at_midnight(days_left - 1).mean(0)
         end = self._after_days_alike(day, days_left - 1, alike - 1)
-        return self._swept(day, 0, self.model.steps, end)[0]
+        return self._swept(day, days_left - 1, 0, self.model.steps, end)[0]
 
     def _at_the_end(self, last_day: Day) -> np.ndarray:
         if self._next_period is None:
             worth = final_values(self.model.site, last_day, self.grid.cells)
-        else:  # which starts with no peak
-            worth = self._next_period._after_days_alike(last_day, self.model.days, _DAYS_ALIKE)[
-                :, 0
-            ]
+        else:
+            following = self._next_period._after_days_alike(last_day, self.model.days, _DAYS_ALIKE)
+            worth = following[:, 0]  # as it starts at the lowest peak
         return worth[:, None] - self.grid.levels.charges[:, None]
 
-    def _swept(self, day: Day, first_step: int, last_step: int, end: np.ndarray) -> np.ndarray:
+    def _swept(
+        self, day: Day, days_left: int, first_step: int, last_step: int, end: np.ndarray
+    ) -> np.ndarray:
         values = np.empty((last_step - first_step + 1, *end.shape))
         values[-1] = end
-        sweep(self.model.site, self.grid.levels, day.curves, first_step, values)
-        return values
-
-    def _remembered(self, key: Hashable, solved: Callable[[], np.ndarray]) -> np.ndarray:
-        if key in self._kept:
-            self._kept.move_to_end(key)
-            return self._kept[key]
-        values = self._kept[key] = solved()
-        held = sum(each.nbytes for each in self._kept.values())
-        while held > self.budget and len(self._kept) > 1:
-            held -= self._kept.popitem(last=False)[1].nbytes
+        day_type = self.model.week[self.model.weekday_with(days_left)]
+        sweep(*day_type, self.grid.levels, day.curves, first_step, values)
         return values

@@ -22,7 +22,7 @@ from storage_envs.metered.dynamics import (
 from storage_envs.metered.market import Day, Scales, Site
 from storage_envs.metered.model import MeteredModel
 from storage_envs.metered.settlement import slice_at
-from storage_envs.parts.scaling import SQUASH_LIMIT, unsquash
+from storage_envs.parts.scaling import unsquash, unsquash_number
 
 
 class Decoded(NamedTuple):
@@ -114,10 +114,10 @@ def _decode(
         steps[row] = min(step, site.steps - 1)  # the last observation asks for nothing
         states[row] = round(_share(seen[CHAIN_STATE]) * (len(site.levels) - 1))
         energies[row] = _share(seen[ENERGY]) * site.capacity
-        outcomes[row] = _unsquashed(seen[OUTCOME]) * scales.outcome_spread
+        outcomes[row] = unsquash_number(seen[OUTCOME]) * scales.outcome_spread
         if site.chain_moves_price:
             outcomes[row] += (
-                scales.price_centre + _unsquashed(seen[MEAN_PRICE]) * scales.price_spread
+                scales.price_centre + unsquash_number(seen[MEAN_PRICE]) * scales.price_spread
             )
         days[row, 0], days[row, 1] = seen[MEAN_PRICE], seen[TERMINAL_PRICE]
         present = slice_at(step, site.steps, slices)
@@ -129,9 +129,3 @@ def _decode(
 @inlined
 def _share(observed: float) -> float:
     return min(max(observed, 0.0), 1.0)
-
-
-@inlined
-def _unsquashed(observed: float) -> float:
-    """`unsquash`, for one number."""
-    return SQUASH_LIMIT * observed / max(SQUASH_LIMIT - abs(observed), 1e-7)

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -139,7 +140,7 @@ def levels_ahead(model: MeteredParameters) -> list[np.ndarray]:
     return [tables[step] for step in range(model.steps)]
 
 
-def self_consumption(model: MeteredModel) -> Rule:
+def self_consumption(model: Any) -> Rule:
     """Store any surplus, and meet any shortfall from the battery, as far as it can."""
     scale = scales_of(model).outcome_spread / model.power
     return Rule(model, lambda batch: (unsquash(batch[:, OUTCOME]) * scale).clip(-1, 1))

@@ -1,14 +1,12 @@
 """Pierre Haessig's solar home control bench, on customer 12 of Ausgrid's solar home data."""
 
-import os
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from baselines.backtesting import FORESIGHT, Backtest, backtest
-from baselines.contract.market import Study
+from baselines.contract.market import Study, study_file
 from storage_envs import calibrate
 from storage_envs.contract.parameters import require_known
 from storage_envs.data import read_series
@@ -49,8 +47,7 @@ def bench(parameters: dict[str, Any] | None = None) -> Study:
     given = parameters or {}
     require_known("parameter of the bench", given, ["file"])
     costs = pd.DataFrame(_PUBLISHED, index=["our policy", "published"]).T.rename_axis("method")
-    file = Path(given.get("file", Path(os.environ.get("STORAGE_ENVS_DATA", ".")) / _FILE))
-    if "file" not in given and not file.exists():
+    if (file := study_file(given, _FILE)) is None:
         note = (
             "Ours were not computed, as Ausgrid's data do not come with the package: "
             "pass --set file=FILE, with the columns load_kw and solar_kw."

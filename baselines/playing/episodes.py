@@ -57,7 +57,8 @@ def play(
     With `carry_at`, each begins with what the last one stored after so many hours, or at its end.
     """
     player = player_of(policy, scenario)
-    if carry_at is not None or not player.takes_batches:
+    is_linked = scenario.windows is not None and scenario.model.links_windows
+    if carry_at is not None or is_linked or not player.takes_batches:
         yield from _replay(player, seeds, _play_in_turn(player, seeds, carry_at))
         return
     # A policy may hold so much for each window of history that it asks for a few at a time.
@@ -113,16 +114,21 @@ class _Episode(NamedTuple):
     """As the bare environment met it, which is all it takes to play it again."""
 
     actions: np.ndarray
-    carried_energy: float | None
+    opening: np.ndarray
+    """Its first state, with whatever was carried into it."""
 
 
 class _Tape:
-    """The hook that records an episode's actions, and can carry energy into it and out of it."""
+    """The hook that records an episode's actions, and carries energy and the like into it."""
 
     states: np.ndarray
     """The bare environment's own."""
+    opening: np.ndarray
 
-    def __init__(self) -> None:
+    def __init__(self, scenario: Scenario) -> None:
+        self._model, self._windows = scenario.model, scenario.windows
+        self.ended: dict[int, np.void] = {}
+        """The last state of each window that was played."""
         self.actions: list[np.ndarray] = []
         self.energy_in: float | None = None
         self.energy_out: float | None = None
@@ -133,6 +139,9 @@ class _Tape:
         self.states, self.actions, self.energy_out = states, [], None
         if self.energy_in is not None:
             states["energy"] = self.energy_in
+        if self._windows is not None and self._model.links_windows:
+            self._model.carry_over(self._windows, self.ended, states)
+        self.opening = states.copy()
 
     def before_step(self, states: np.ndarray, action: np.ndarray) -> None:
         self.actions.append(action.copy())
@@ -144,18 +153,20 @@ def _play_in_turn(player: Player, seeds: range, carry_at: np.ndarray | None) -> 
     policy = player.policy
     if carry_at is not None and hasattr(policy, "with_carry"):
         policy = policy.with_carry()
-    caller, tape, episodes, started = player.caller_for(policy), _Tape(), [], time.monotonic()
+    caller, tape = player.caller_for(policy), _Tape(player.wrapping.scenario)
+    episodes, started = [], time.monotonic()
     with sandbox(player.wrapping, tape) as env:
         for index, seed in enumerate(tracked(seeds, "Playing")):
             tape.carry_at = math.inf if carry_at is None else carry_at[index]
             _play_one(player, caller, env, tape, seed)
-            episodes.append(_Episode(np.array(tape.actions), tape.energy_in))
+            episodes.append(_Episode(np.array(tape.actions), tape.opening))
+            tape.ended[int(tape.states["window"][0])] = tape.states.copy()[0]
             if carry_at is not None:
                 at_the_end = tape.states["energy"][0].copy()
                 tape.energy_in = at_the_end if tape.energy_out is None else tape.energy_out
             elif index == 0:  # which may have compiled the market
                 started = time.monotonic()
-            elif time.monotonic() - started > _SECONDS_BEFORE_ADVICE:
+            elif not player.takes_batches and time.monotonic() - started > _SECONDS_BEFORE_ADVICE:
                 _advise_batches()
     return episodes
 
@@ -187,8 +198,7 @@ def _play_one(player: Player, caller: Caller, env: gym.Env, tape: _Tape, seed: i
 def _replay(player: Player, seeds: range, episodes: list[_Episode]) -> Iterator[Step]:
     simulator = _started(player.wrapping.scenario, seeds)
     for index, episode in enumerate(episodes):
-        if episode.carried_energy is not None:
-            simulator.states["energy"][index] = episode.carried_energy
+        simulator.states[index] = episode.opening[0]
     actions = np.concatenate([episode.actions for episode in episodes])
     firsts = np.cumsum([0, *(len(episode.actions) for episode in episodes[:-1])])
 

@@ -201,6 +201,17 @@ class Model(Parameters, abc.ABC):
         series from the start of the data, and not only from the start of the period."""
         return self.windows(**series)
 
+    @property
+    def links_windows(self) -> bool:
+        """Whether a window depends on how earlier ones were played, through `carry_over`."""
+        return False
+
+    def carry_over(
+        self, windows: Windows, ended: Mapping[int, np.void], states: np.ndarray
+    ) -> None:
+        """Change the states that a reset gave, knowing how the windows played so far ended."""
+        raise NotImplementedError
+
     def window_hours(self, windows: Windows) -> np.ndarray:
         """How long each window lasts, for a market in which that is not always `duration`."""
         return np.full(len(windows.starts), float(self.duration))

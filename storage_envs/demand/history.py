@@ -1,69 +1,76 @@
-"""Real load, solar and tariffs as calendar months, with each step in its place on the clock."""
+"""Real load, solar and tariffs as monthly bills, with each step in its place on the clock."""
 
 import numpy as np
 import pandas as pd
 
-from storage_envs.contract.model import Windows
-from storage_envs.data import local_times, resample_series
+from storage_envs.contract.model import History, Windows
+from storage_envs.data import resample_series
 from storage_envs.data.messages import warn
-from storage_envs.data.windows import LONGEST_FILLED_GAP
+from storage_envs.demand.billing import GAP, Billing, billing_of, first_days, places_of
 from storage_envs.demand.constants import CALENDAR_COLUMNS, ROWS_A_MONTH
 from storage_envs.demand.parameters import DemandParameters
-from storage_envs.metered.history import home_table, require_cover
+from storage_envs.demand.tariff import ratcheted_peaks
+from storage_envs.metered.history import home_table
+from storage_envs.metered.market import IMPORT_LIMIT
 from storage_envs.metered.review import TARIFF_SERIES, require_usual_signs
 
 
-def month_windows(model: DemandParameters, **series: pd.Series) -> Windows:
-    """Each calendar month that all the series cover."""
-    require_usual_signs(series["load"], series.get("solar"))
-    load = resample_series(series["load"], 1440 / model.steps)
-    places = _places(local_times(load), model.steps)
-    months = _whole_months(places, model.steps)
-    dates = pd.date_range(months[0].start_time, months[-1].end_time)
-    values = {}
-    for name, each in series.items():
-        require_cover(name, each, "load", dates)
-        beside = resample_series(each, 1440 / model.steps).reindex(load.index)
-        values[name] = beside.ffill(limit=LONGEST_FILLED_GAP).to_numpy()
-    months = _without_gaps(months, places["month"][pd.DataFrame(values).isna().any(axis=1)])
-    days = {name: _by_row(name, each, places, model.steps) for name, each in values.items()}
+def month_windows(model: DemandParameters, series: History, with_past: History) -> Windows:
+    """Each bill that all the series cover."""
+    billing, days = billed_days(model, series)
     table = home_table(model, days, follows=np.ones(len(days["load"]), bool))
-    rows = [_window(table, places[places["month"] == month]) for month in months]
-    return Windows(months.to_timestamp().as_unit("ns"), np.array(rows))
+    return bill_windows(model, billing, table, with_past)
 
 
-def _places(clock: pd.DatetimeIndex, steps: int) -> pd.DataFrame:
-    """For each interval: its date and month, its step of the day, and its row among the days."""
-    midnight = clock[0].normalize()
-    counts = np.rint((clock - midnight) / pd.Timedelta(days=1) * steps).to_numpy(int)
-    days, step = np.divmod(counts, steps)
-    dates = midnight + pd.to_timedelta(days, "D")
-    starts_a_row = (np.diff(days) != 0) | (np.diff(counts) <= 0)
-    row = np.append(0, starts_a_row.cumsum())
-    return pd.DataFrame({"date": dates, "month": dates.to_period("M"), "step": step, "row": row})
+def billed_days(
+    model: DemandParameters, series: History
+) -> tuple[Billing, dict[str, pd.DataFrame]]:
+    """The bills, and each series by row and step."""
+    require_usual_signs(series["load"], series.get("solar"))
+    billing = billing_of(model, series)
+    if billing.with_gaps.size:
+        months = ", ".join(first_days(model, billing.with_gaps).strftime("%Y-%m"))
+        warn(f"the months {months} were left out for {GAP}")
+    return billing, {
+        name: _by_row(name, values.to_numpy(), billing.places, model.steps)
+        for name, values in billing.values.items()
+    }
 
 
-def _whole_months(places: pd.DataFrame, steps: int) -> pd.PeriodIndex:
-    first, last = places.iloc[0], places.iloc[-1]
-    begins_late = first["date"].day > 1 or first["step"] > 0
-    ends_early = not last["date"].is_month_end or last["step"] < steps - 1
-    months = pd.period_range(first["month"] + int(begins_late), last["month"] - int(ends_early))
-    if months.empty:
-        raise ValueError(
-            f"load covers {first['date']:%Y-%m-%d} to {last['date']:%Y-%m-%d}, in which there is "
-            "no whole calendar month to bill: give more data, or a longer period"
-        )
-    return months
+def bill_windows(
+    model: DemandParameters, billing: Billing, table: np.ndarray, with_past: History
+) -> Windows:
+    """From the solar home's table of history, with a row for each of the billing's rows."""
+    places, numbers = billing.places, billing.playable
+    peaks = _peaks_without_battery(model, with_past)
+    outside = peaks.where(~peaks.index.isin(numbers), 0.0)
+    ratcheted = ratcheted_peaks(model.ratchet, peaks.index.to_numpy(), outside.to_numpy())
+    least_peaks = pd.Series(ratcheted, peaks.index).clip(lower=model.initial_peak)
+    windows = []
+    for number in numbers:
+        bill = places[places["bill"] == number]
+        terms = [number, bill["date"].iloc[-1].day_of_week, least_peaks[number], peaks[number]]
+        days = rows_of_bill(table, bill).ravel()
+        windows.append(np.concatenate([days, _calendar(bill, model.steps), terms]))
+    return Windows(first_days(model, numbers), np.array(windows))
 
 
-def _without_gaps(months: pd.PeriodIndex, with_gaps: pd.Series) -> pd.PeriodIndex:
-    left_out = months.isin(with_gaps)
-    cause = f"a gap of more than {LONGEST_FILLED_GAP} steps, or one with no value before it"
-    if left_out.all():
-        raise ValueError(f"there is no whole calendar month to bill, as each has {cause}")
-    if left_out.any():
-        warn(f"the months {', '.join(map(str, months[left_out]))} were left out for {cause}")
-    return months[~left_out]
+def rows_of_bill(table: np.ndarray, bill: pd.DataFrame) -> np.ndarray:
+    """With the last repeated, so that every bill has as many."""
+    first_row, last_row = bill["row"].iloc[[0, -1]]
+    return table[np.minimum(first_row + np.arange(ROWS_A_MONTH), last_row)]
+
+
+def _peaks_without_battery(model: DemandParameters, series: History) -> pd.Series:
+    """By the number of the bill."""
+    net_load = resample_series(series["load"], 1440 / model.steps)
+    if "solar" in series:
+        net_load -= resample_series(series["solar"], 1440 / model.steps).reindex(net_load.index)
+    places = places_of(model, net_load)
+    imported = net_load.to_numpy().clip(0, model.site.profile[places["step"], IMPORT_LIMIT])
+    on_peak = np.array([day.on_peak for day in model.week])
+    counted = imported * on_peak[places["date"].dt.day_of_week, places["step"]]
+    return pd.Series(counted).groupby(places["bill"]).max().fillna(0.0)
 
 
 def _by_row(name: str, values: np.ndarray, places: pd.DataFrame, steps: int) -> pd.DataFrame:
@@ -76,11 +83,11 @@ def _by_row(name: str, values: np.ndarray, places: pd.DataFrame, steps: int) -> 
     return table.fillna(of_its_date).ffill(axis=1).bfill(axis=1)
 
 
-def _window(table: np.ndarray, month: pd.DataFrame) -> np.ndarray:
-    first_row, last_row = month["row"].iloc[[0, -1]]
-    real_days = table[np.minimum(first_row + np.arange(ROWS_A_MONTH), last_row)]
-    rows, days = month["row"].to_numpy() - first_row, month["date"].dt.day.to_numpy()
+def _calendar(bill: pd.DataFrame, steps: int) -> np.ndarray:
+    """A bill's calendar, and then the extra hours of each of its lines."""
+    rows = (bill["row"] - bill["row"].iloc[0]).to_numpy()
+    days = (bill["date"] - bill["date"].iloc[0]).dt.days.to_numpy()
     tomorrows_rows = rows[np.searchsorted(days, days + 1).clip(max=len(days) - 1)]
-    calendar = np.full((ROWS_A_MONTH * table.shape[1], CALENDAR_COLUMNS), -1)
-    calendar[: len(month)] = np.column_stack([rows, month["step"], days[-1] - days, tomorrows_rows])
-    return np.append(real_days, calendar)
+    calendar = np.full((ROWS_A_MONTH * steps, CALENDAR_COLUMNS), -1)
+    calendar[: len(bill)] = np.column_stack([rows, bill["step"], days[-1] - days, tomorrows_rows])
+    return np.append(calendar, np.pad(bill["extra_hours"], (0, len(calendar) - len(bill))))

@@ -4,13 +4,15 @@
 import dataclasses
 import functools
 import math
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from storage_envs.contract.parameters import (
     COUNT,
+    FLAG,
     NOT_NEGATIVE,
+    PROBABILITY,
     Number,
     Numbers,
     OrNone,
@@ -19,13 +21,16 @@ from storage_envs.contract.parameters import (
 )
 from storage_envs.demand.tariff import PeakTariff
 from storage_envs.fitting.fit import fitted_defaults
+from storage_envs.metered.market import Site
 from storage_envs.metered.parameters import (
     Curve,
     Curves,
     SolarHomeParameters,
     Unchosen,
+    UnchosenList,
     keeping_unchosen,
 )
+from storage_envs.parts.daily_curves import SATURDAY, resliced
 
 LONGEST_MONTH = 31
 _FITTED = fitted_defaults("storage_envs.demand", "defaults.json")
@@ -35,10 +40,22 @@ _AMOUNTS = Numbers(NOT_NEGATIVE, dimensions=(1,))
 _FLOAT32_ROUNDING = 5e-7
 
 
-def _as_in_the_home(name: str, default: object) -> Any:
-    """One of the solar home's parameters, with another default."""
-    declared = SolarHomeParameters.__dataclass_fields__[name].metadata
+class DayType(NamedTuple):
+    """A kind of day in the model, such as a working day."""
+
+    site: Site
+    """With its net load."""
+    on_peak: np.ndarray
+    """For each step, whether its import counts towards the peak."""
+
+
+def redeclared(parent: Any, name: str, default: object) -> Any:
+    """One of a parent class's parameters, with another default."""
+    declared = parent.__dataclass_fields__[name].metadata
     return parameter(default, keeping_unchosen(declared["check"]), declared["meaning"])
+
+
+_as_in_the_home = functools.partial(redeclared, SolarHomeParameters)
 
 
 def _fitted(name: str) -> Any:
@@ -73,12 +90,35 @@ class DemandParameters(SolarHomeParameters):
         OrNone(Number(at_least=0, at_most=24)),
         "Hour from which tomorrow's tariffs are seen; None is midnight",
     )
-    peak_price: float = parameter(0, NOT_NEGATIVE, "Cost of the period's highest import ($/kW)")
+    peak_price: float | tuple[float, ...] = parameter(
+        0,
+        Numbers(NOT_NEGATIVE, length=12),
+        "Cost of the period's highest import, or one for each month from January ($/kW)",
+    )
     peak_limits: tuple[float, ...] = parameter(
         [2, 5, 10, 15], _amounts_or_none, "The highest peak of each tier but the last (kW)"
     )
     peak_fees: tuple[float, ...] = parameter(
-        [83, 147, 252, 371, 490], _AMOUNTS, "The period's fee in each tier ($)"
+        UnchosenList([83.0, 147.0, 252.0, 371.0, 490.0]),
+        keeping_unchosen(_AMOUNTS),
+        "The period's fee in each tier ($)",
+    )
+    peak_hours: Curve = parameter(
+        1,
+        Numbers(Number(at_least=0, at_most=1, whole=True)),
+        "A daily curve that is 1 when import counts towards the peak, and else 0",
+    )
+    peak_on_weekends: bool = parameter(True, FLAG, "Whether weekends count towards the peak")
+    initial_peak: float = parameter(
+        0, NOT_NEGATIVE, "A peak already incurred, or the least that is billed (kW)"
+    )
+    billing_day: int = parameter(
+        1,
+        Number(at_least=1, at_most=LONGEST_MONTH, whole=True),
+        "In replay, the day of the month on which each bill starts",
+    )
+    ratchet: float = parameter(
+        0, PROBABILITY, "In replay, the least share billed of the 11 earlier bills' highest peak"
     )
 
     def __post_init__(self) -> None:
@@ -108,8 +148,40 @@ class DemandParameters(SolarHomeParameters):
             return self.steps
         return math.ceil(round(self.prices_known_at / self.step_hours, 9))
 
+    @property
+    def peak_prices(self) -> np.ndarray:
+        """The model's, which has no months and so takes their mean, and then each month's."""
+        return np.append(np.mean(self.peak_price), np.broadcast_to(self.peak_price, 12))
+
+    @property
+    def observes_calendar(self) -> bool:
+        """Whether the observation has the weekday and the bill's price, as the tariff needs."""
+        return not self.peak_on_weekends or isinstance(self.peak_price, tuple)
+
+    def on_peak(self, weekday: int) -> np.ndarray:
+        """For each step of a day, whether it counts. One that is partly in `peak_hours` does."""
+        day_counts = self.peak_on_weekends or weekday < SATURDAY
+        return (resliced(self.peak_hours, self.steps) > 0) & day_counts
+
+    def weekday_with(self, days_left: int) -> int:
+        """Of the model's day that has so many after it. Here every day is a Monday."""
+        return 0
+
+    def day_type(self, weekday: int) -> DayType:
+        return DayType(self.site, self.on_peak(weekday))
+
+    @functools.cached_property
+    def week(self) -> list[DayType]:
+        """From Monday on."""
+        return [self.day_type(weekday) for weekday in range(7)]
+
+    @property
+    def day_types(self) -> list[DayType]:
+        """Those that differ in the model."""
+        return self.week[:1]
+
     @functools.cached_property
     def peak_tariff(self) -> PeakTariff:
         limits = np.array(self.peak_limits, float)
         rounding = _FLOAT32_ROUNDING * (limits + self.capacity / self.step_hours)
-        return PeakTariff(self.peak_price, limits + rounding, np.array(self.peak_fees))
+        return PeakTariff(float(self.peak_prices[0]), limits + rounding, np.array(self.peak_fees))

@@ -47,6 +47,11 @@ class CommonEnv:
         """All but the compiled step, which is bound to this object's arrays."""
         return {name: value for name, value in vars(self).items() if name != "_step"}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self._simulator.states.dtype != self.model.dynamics.state_type:
+            self._simulator.migrate(self.scenario)
+
     def __reduce__(self) -> tuple[Any, ...]:
         # No module holds an id's class, so a pickle says how to derive it again.
         state = self.__getstate__()

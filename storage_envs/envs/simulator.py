@@ -56,6 +56,13 @@ class Simulator:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not callable(value)}
 
+    def migrate(self, scenario: Scenario) -> None:
+        """Go on from a pickle of an earlier release. The fields that its states lack are zero."""
+        earlier, self.states = self.states, np.zeros(self.size, self.model.dynamics.state_type)
+        for name in earlier.dtype.names or ():
+            self.states[name] = earlier[name]
+        self.market = scenario.constants()
+
     def seed(self, seeds: Any) -> None:
         """Seed each environment: from a list, where None leaves it as it is, or as `seeds + i`."""
         if np.ndim(seeds) == 0:

@@ -114,34 +114,47 @@ def fit_home(
     trend_bins: Bins of its running mean, or 1 for none.
     matrices: Transition matrices in a day.
     """
-    require_usual_signs(load, solar)
     given = [series for series in (load, solar, prices, export_prices) if series is not None]
     steps = _STEPS("steps", steps) or min(max(map(intervals_a_day, given)), 48)
     curves = _COUNT("curves", curves)
     size = _sizes_to_try(deviation_bins, trend_bins, matrices)[0]
-    net_load = by_day(load, steps)
-    _enough("load", net_load)
-    if solar is not None:
-        net_load -= _beside("solar", solar, steps, "load", net_load)
-        _enough("solar beside the load", net_load)
+    net_load = net_load_by_day(load, solar, steps)
     means = net_load.mean().to_numpy().round(6)
     # A few weeks give a rough variance, so each step borrows from its neighbours.
     variances = gaussian_filter1d(net_load.var(ddof=0), steps / 48, mode="wrap")
     stds = np.sqrt(variances).round(6)
     parameters = {"steps": steps, "net_load_mean": means, "net_load_std": stds}
-    tariffs = {}
-    if prices is not None:
-        tariffs["import_price"] = _beside("prices", prices, steps, "load", net_load)
-    if export_prices is not None:
-        tariffs["export_price"] = _beside("export_prices", export_prices, steps, "load", net_load)
-    if tariffs:
-        parameters |= zip(tariffs, _typical(list(tariffs.values()), curves), strict=True)
+    parameters |= typical_tariffs(net_load, prices, export_prices, curves)
     deviations = standardised(net_load, means, stds).to_numpy()
     chain = fit_chain(deviations, size, _HOME_RECIPE)
     notes = [] if solar is not None else ["no solar was given, so load was taken as the net flow"]
     notes += averaging_notes(load, steps)
     fitted = model.create(parameters | chain.parameters)
     return _fit(parameters, fitted, chain, net_load, deviations, notes)
+
+
+def net_load_by_day(load: pd.Series, solar: pd.Series | None, steps: int) -> pd.DataFrame:
+    """By date and step. Too few days of either series are refused."""
+    require_usual_signs(load, solar)
+    net_load = by_day(load, steps)
+    _enough("load", net_load)
+    if solar is not None:
+        net_load -= _beside("solar", solar, steps, "load", net_load)
+        _enough("solar beside the load", net_load)
+    return net_load
+
+
+def typical_tariffs(
+    net_load: pd.DataFrame, prices: pd.Series | None, export_prices: pd.Series | None, count: int
+) -> dict[str, np.ndarray]:
+    """As parameters, up to `count` equally likely curves of each tariff that is given."""
+    steps, tariffs = net_load.shape[1], {}
+    if prices is not None:
+        tariffs["import_price"] = _beside("prices", prices, steps, "load", net_load)
+    if export_prices is not None:
+        tariffs["export_price"] = _beside("export_prices", export_prices, steps, "load", net_load)
+    curves = _typical(list(tariffs.values()), count) if tariffs else []
+    return dict(zip(tariffs, curves, strict=True))
 
 
 def _fit(

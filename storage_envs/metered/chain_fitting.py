@@ -64,7 +64,9 @@ def fit_chain(deviations: np.ndarray, size: Size, recipe: Recipe) -> Chain:
     known = np.isfinite(deviations)
     levels = _fit_levels(deviations[known], states[known], bins)
     counts = _count_moves(states, known, min(size.matrices, deviations.shape[1]), bins.states)
-    return Chain(levels.round(_DECIMALS), _rounded(_shrunk(counts, bins, recipe.pooling)), bins)
+    return Chain(
+        levels.round(_DECIMALS), rounded_matrices(_shrunk(counts, bins, recipe.pooling)), bins
+    )
 
 
 def _edges(values: np.ndarray, count: int, log_odds: tuple[float, float]) -> tuple[float, ...]:
@@ -128,7 +130,7 @@ def _shrunk(counts: np.ndarray, bins: Bins, pooling: float) -> np.ndarray:
     return _shares(counts + pooling * _shares(all_day * np.tile(tilt, (1, height, height))))
 
 
-def _rounded(matrices: np.ndarray) -> np.ndarray:
+def rounded_matrices(matrices: np.ndarray) -> np.ndarray:
     """Short numbers for a file, with each row's largest taking up what rounding left."""
     rounded = matrices.round(_DECIMALS)
     largest = rounded.argmax(-1, keepdims=True)

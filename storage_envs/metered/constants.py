@@ -18,17 +18,15 @@ from storage_envs.metered.market import (
     Scales,
 )
 from storage_envs.metered.parameters import MeteredParameters
-from storage_envs.parts.scaling import squash
+from storage_envs.parts.scaling import squash_array
 
 OUTLOOK_HOURS = 2
-# NumPy applies the same formula to whole arrays.
-_squash = getattr(squash, "py_func", squash)
 
 
 def constants_of(model: MeteredParameters, history: np.ndarray = NO_HISTORY) -> Market:
     days, days_to_draw = _days_to_play(model, history)
     scales, mean_prices = scales_of(model), days[:, 0].mean(-1)
-    shown = _squash(days - mean_prices[:, None, None], scales.price_spread)
+    shown = squash_array(days - mean_prices[:, None, None], scales.price_spread)
     return Market(
         site=model.site,
         scales=scales,
@@ -94,7 +92,7 @@ def _state_features(model: MeteredParameters) -> np.ndarray:
     outlook = np.mean(ahead[1:], axis=0)
     spread = math.sqrt(model.first_state_chances @ outlook**2) or 1.0
     numbers = np.arange(len(levels)) / max(len(levels) - 1, 1)
-    return np.column_stack([numbers, _squash(outlook, spread)]).astype(np.float32)
+    return np.column_stack([numbers, squash_array(outlook, spread)]).astype(np.float32)
 
 
 def _cumulative_chances(model: MeteredParameters) -> np.ndarray:

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from storage_envs.data import local_times, resample_series
-
-_SATURDAY = 5
+from storage_envs.parts.daily_curves import SATURDAY
 
 
 def by_day(series: pd.Series, slices: int) -> pd.DataFrame:
@@ -19,7 +18,7 @@ def by_day(series: pd.Series, slices: int) -> pd.DataFrame:
 
 
 def is_weekend(dates: pd.DatetimeIndex) -> np.ndarray:
-    return np.asarray(dates.day_of_week >= _SATURDAY)
+    return np.asarray(dates.day_of_week >= SATURDAY)
 
 
 def like_day_forecast(days: pd.DataFrame, count: int) -> pd.DataFrame:

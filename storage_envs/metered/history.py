@@ -79,11 +79,17 @@ def home_windows(
 
 
 def home_table(
-    model: SolarHomeParameters, days: dict[str, pd.DataFrame], follows: np.ndarray
+    model: SolarHomeParameters,
+    days: dict[str, pd.DataFrame],
+    follows: np.ndarray,
+    forecast: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> np.ndarray:
-    """History by day, step and column, from each series by day and step."""
+    """History by day, step and column, from each series by day and step.
+
+    A `forecast` has each day's own mean and standard deviation, in place of the model's.
+    """
     net_load = days["load"] - days.get("solar", 0.0)
-    means, stds = model.site.profile[:, NET_LOAD_MEAN], model.site.profile[:, NET_LOAD_STD]
+    means, stds = forecast or model.site.profile[:, [NET_LOAD_MEAN, NET_LOAD_STD]].T
     columns = {
         REAL_OUTCOME: net_load,
         REAL_LOAD: days["load"].clip(lower=0),

@@ -51,8 +51,14 @@ class Unchosen(float):
     """A default that can be told from the same number given on purpose."""
 
 
+class UnchosenList(tuple):
+    """The same for a list."""
+
+
 def keeping_unchosen(check: Check) -> Check:
-    return lambda name, value: value if isinstance(value, Unchosen) else check(name, value)
+    return lambda name, value: (
+        value if isinstance(value, Unchosen | UnchosenList) else check(name, value)
+    )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -320,11 +326,14 @@ class SolarHomeParameters(MeteredParameters):
     def _tariffs(self) -> tuple[Curves, Curves]:
         return self.import_price, self.export_price
 
+    @property
+    def _load_curves(self) -> tuple[Any, Any]:
+        return self.net_load_mean, self.net_load_std
+
     @functools.cached_property
     def site(self) -> Site:
         limits = (self.import_limit, self.export_limit)
-        curves = [self.net_load_mean, self.net_load_std]
-        curves += [math.inf if limit is None else limit for limit in limits]
+        curves = [*self._load_curves, *(math.inf if limit is None else limit for limit in limits)]
         profile = np.column_stack([resliced(curve, self.steps) for curve in curves])
         return self._site(profile, float(self.lost_load_cost), chain_moves_price=False)
 

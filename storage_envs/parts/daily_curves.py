@@ -5,6 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+SATURDAY = 5  # as a weekday, from 0 for Monday
+
 
 def resliced(curves: ArrayLike, slices: int) -> np.ndarray:
     """Curves, along the last axis, as their means over another number of equal slices."""

@@ -19,6 +19,16 @@ def squash(offset: float, spread: float) -> float:
     return SQUASH_LIMIT * offset / (SQUASH_LIMIT * spread + abs(offset))
 
 
+squash_array = getattr(squash, "py_func", squash)
+"""The same formula, which NumPy applies to whole arrays."""
+
+
+@inlined
+def unsquash_number(observed: float) -> float:
+    """`unsquash`, for one number in compiled code."""
+    return SQUASH_LIMIT * observed / max(SQUASH_LIMIT - abs(observed), 1e-7)
+
+
 def unsquash(observed: np.ndarray) -> np.ndarray:
     """The `offset / spread` that `squash` was given, finite even at the limit."""
     observed = np.asarray(observed, np.float64)

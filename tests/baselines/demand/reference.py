@@ -14,9 +14,20 @@ def first_chances(given):
     return np.linalg.matrix_power(np.array(given["deviation_transitions"]), 500)[0]
 
 
-def net_load(given, step, state):
-    level = given["deviation_levels"][state]
-    return given["net_load_mean"][step] + given["net_load_std"][step] * level
+def is_weekend(given, time):
+    """Only a business, which has two curves, has weekends."""
+    return np.ndim(given["net_load_mean"]) == 2 and time // given["steps"] % 7 > 4
+
+
+def net_load(given, time, state):
+    means, stds = (np.array(given[name], ndmin=2) for name in ("net_load_mean", "net_load_std"))
+    place = int(is_weekend(given, time)), time % given["steps"]
+    return means[place] + stds[place] * given["deviation_levels"][state]
+
+
+def counts(given, time):
+    in_hours = given.get("peak_hours", [1] * given["steps"])[time % given["steps"]]
+    return in_hours and (given.get("peak_on_weekends", True) or not is_weekend(given, time))
 
 
 def knows_tomorrow(given, step):
@@ -39,7 +50,7 @@ def by_brute_force(given, cells):
             return np.mean([value(time, each, None, state, point, peak) for each in curves])
         if tomorrow is None and knows_tomorrow(given, step):
             return np.mean([value(time, today, each, state, point, peak) for each in curves])
-        load, best = net_load(given, step, state), -np.inf
+        load, best = net_load(given, time, state), -np.inf
         days = (today, tomorrow) if step + 1 < steps else (tomorrow, None)
         for target in range(cells + 1):
             drawn = (target - point) * cell / hours
@@ -52,16 +63,18 @@ def by_brute_force(given, cells):
             cash -= given["import_price"][today][step] * bought
             cash -= given["lost_load_cost"] * max(needed - limit, 0)
             cash -= given["wear_cost"] * max(-drawn, 0)
+            raised = max(peak, bought) if counts(given, time) else peak
             later = sum(
-                chance * value(time + 1, *days, following, target, max(peak, bought))
+                chance * value(time + 1, *days, following, target, raised)
                 for following, chance in enumerate(given["deviation_transitions"][state])
             )
             best = max(best, cash * hours + later)
         return best
 
     start, chances = round(given["initial_energy"] / cell), first_chances(given)
+    peak = given.get("initial_peak", 0)
     return sum(
-        chance * value(0, None, None, state, start, 0) for state, chance in enumerate(chances)
+        chance * value(0, None, None, state, start, peak) for state, chance in enumerate(chances)
     )
 
 
@@ -97,13 +110,15 @@ def by_tree(given):
             stored[discharge] = -hours / given["discharge_efficiency"]
             start = given["initial_energy"]
             require(("energy", node), stored, -start, given["capacity"] - start)
-            load = net_load(given, step, state)
+            load = net_load(given, time, state)
             require(("balance", node), {bought: 1, discharge: 1, charge: -1}, load, np.inf)
-            require(("peak", leaf, time), {("peak", leaf): 1, bought: -1}, 0, np.inf)
+            if counts(given, time):
+                require(("peak", leaf, time), {("peak", leaf): 1, bought: -1}, 0, np.inf)
             cost(bought, chance * hours * given["import_price"][tariffs[day]][step])
             cost(discharge, chance * hours * given["wear_cost"])
         for name, weight in stored.items():
             cost(name, -chance * given["terminal_price"] * weight)
+        require(("least", leaf), {("peak", leaf): 1}, given.get("initial_peak", 0), np.inf)
         cost(("peak", leaf), chance * given["peak_price"])
         for limit, rise in zip(given["peak_limits"], np.diff(given["peak_fees"]), strict=True):
             cost(("above", leaf, limit), chance * rise)

@@ -14,6 +14,7 @@ from storage_envs.metered.dynamics import MEAN_PRICE
 from tests.storage_envs.demand.strategies import markets
 
 ID = "storage_envs/DemandCharge-v0"
+FEES = [83, 147, 252, 371, 490]
 
 
 def hourly(start, end, zone=None, seed=0):
@@ -25,7 +26,8 @@ def hourly(start, end, zone=None, seed=0):
 def test_the_rewards_sum_to_the_bill(env):
     model, table = env.unwrapped.model, baselines.rollout("random", env)
     assert len(table) == model.days * model.steps
-    peaks = (table["energy_imported"] / model.step_hours).cummax()
+    imports = table["energy_imported"] / model.step_hours
+    peaks = (imports * table["on_peak"]).cummax().clip(lower=model.initial_peak)
     fees = np.take(model.peak_fees, np.searchsorted(model.peak_limits, peaks - 1e-9))
     np.testing.assert_allclose(table["peak"], peaks)
     np.testing.assert_allclose(-table["revenue_peak"].cumsum(), model.peak_price * peaks + fees)
@@ -69,7 +71,7 @@ def test_a_window_is_a_calendar_month_in_which_every_hour_is_billed_once(zone, f
     history = {"load": load, "prices": prices}
     if form == "curve":
         history, prices = load, curve[load.index.hour]
-    env = gym.make(ID, history=history, import_price=curve, peak_price=2)
+    env = gym.make(ID, history=history, import_price=curve, peak_price=2, peak_fees=FEES)
     starts = env.unwrapped.scenario.windows.starts
     assert starts.equals(pd.date_range("2023-03-01", "2023-11-01", freq="MS"))
     bills = (load * prices).resample("MS").sum() + 2 * load.resample("MS").max() + 147
