@@ -88,7 +88,7 @@ def calibrate(env_id: str, /, *, period: Any = None, **data_and_options: Any) ->
         >>> fit.parameters["price_mean"][:3]
         [30.0, 31.0, 32.0]
     """
-    from storage_envs.data.price_checks import closing_zeros, currency_of
+    from storage_envs.data.reviewing import closing_zeros, currency_of
     from storage_envs.data.windows import assumed_zones
 
     model = model_class(env_id)

@@ -22,6 +22,7 @@ from storage_envs.registry import model_class, short_name
 _READING = {
     "column": "The column of values. Repeat it to add columns up, or to pick a fleet's homes.",
     "where": "Keep the rows where NAME=VALUE. Repeat a name to keep several of its values.",
+    "split_by": "For a fleet, the column whose ids tell the homes' rows apart.",
     "timezone": "The market's local zone, such as America/New_York.",
     "unit": "The unit of the values, such as EUR/MWh.",
     "stamps": "Whether stamps mark the 'start' or the 'end' of their intervals.",

@@ -193,6 +193,20 @@ COUNT = Number(at_least=1, whole=True)
 FLAG = OneOf((True, False))
 
 
+class Unchosen(float):
+    """A default that can be told from the same number given on purpose."""
+
+
+class UnchosenList(tuple):
+    """The same for a list."""
+
+
+def keeping_unchosen(check: Check) -> Check:
+    return lambda name, value: (
+        value if isinstance(value, Unchosen | UnchosenList) else check(name, value)
+    )
+
+
 def abridged(value: Any) -> str:
     """As Python writes it, but only the size of a long list or of a large matrix."""
     entries = np.array(value, object)

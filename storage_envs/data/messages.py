@@ -7,7 +7,9 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 
-_SIDE_SERIES: contextvars.ContextVar[str | None] = contextvars.ContextVar("series", default=None)
+_SERIES: contextvars.ContextVar[tuple[str | None, bool]] = contextvars.ContextVar(
+    "series", default=(None, False)
+)
 _CODE_PAGES: contextvars.ContextVar[list[str]] = contextvars.ContextVar("code pages")
 
 
@@ -21,7 +23,7 @@ def warn(message: str) -> None:
     inside = (f"{__package__}.", "contextlib")  # which wraps `advice_on_encoding` around a call
     while frame and frame.f_globals.get("__name__", "").startswith(inside):
         frame, level = frame.f_back, level + 1
-    warnings.warn(_with_own_flag(message), DataWarning, stacklevel=level)
+    warnings.warn(_with_series(message), DataWarning, stacklevel=level)
 
 
 def option(name: str) -> str:
@@ -30,24 +32,29 @@ def option(name: str) -> str:
 
 
 @contextlib.contextmanager
-def side_series(name: str | None) -> Iterator[None]:
-    """Advise on a series other than a market's main one, whose flags begin with its `name`."""
-    token = _SIDE_SERIES.set(name)
+def about_series(name: str | None, has_own_flags: bool) -> Iterator[None]:
+    """Put a series' name before the errors and warnings on it, where several are read.
+
+    The flags of any but a market's main series begin with that name.
+    """
+    token = _SERIES.set((name, has_own_flags))
     try:
         yield
     except ValueError as error:
-        if (advice := _with_own_flag(str(error))) != str(error):
-            raise ValueError(advice) from None
-        raise
+        if name is None:
+            raise
+        raise ValueError(_with_series(str(error))) from None
     finally:
-        _SIDE_SERIES.reset(token)
+        _SERIES.reset(token)
 
 
-def _with_own_flag(message: str) -> str:
-    name, flag = _SIDE_SERIES.get(), re.search(r"= \(--([a-z-]+)\)", message)
-    if name is None or flag is None:
+def _with_series(message: str) -> str:
+    name, has_own_flags = _SERIES.get()
+    if name is None:
         return message
-    return f"{message}. Flags for {name} carry its name: --{name.replace('_', '-')}-{flag[1]}"
+    if has_own_flags and (flag := re.search(r"= \(--([a-z-]+)\)", message)):
+        message += f". Flags for {name} carry its name: --{name.replace('_', '-')}-{flag[1]}"
+    return f"{name}: {message}"
 
 
 def note_code_page(name: str, encoding: str) -> None:
@@ -79,3 +86,8 @@ def listing(choices: Iterable[object], most: int = 20) -> str:
 
 def one_of(name: str, choices: Iterable[object]) -> str:
     return f"pass {option(name)} with one of {listing(choices)}"
+
+
+def net_flow_advice(keyword: str) -> str:
+    """For a choice among a meter's series, of which one may be its export."""
+    return f"; for a meter's net flow, give its export as {option(keyword)}"

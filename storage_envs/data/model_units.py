@@ -1,6 +1,6 @@
 """A series in the unit that a market's model works in."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 
 import pandas as pd
@@ -41,10 +41,8 @@ def load_series(source: object, unit: str, *, local: bool = True) -> pd.Series:
             f"{name!r}{stated} is not a {wanted.kind}: pass another {option('column')}, "
             f"or {option('unit')} if it is one"
         )
-    if local and series.index.tz is not None and series.attrs["timezone"] is None:
-        raise ValueError(
-            f"the stamps of {name!r} are in UTC, but the model needs local time: {ASK_FOR_ZONE}"
-        )
+    if local:
+        require_local_clock(repr(name), series)
     if found.quantity is None:
         original = path.source if isinstance(path, Gathered) else path
         if not isinstance(original, pd.Series | pd.DataFrame):
@@ -55,10 +53,22 @@ def load_series(source: object, unit: str, *, local: bool = True) -> pd.Series:
     return converted
 
 
-def source_keywords(source: object) -> dict:
+def require_local_clock(name: str, series: pd.Series) -> None:
+    if series.index.tz is not None and series.attrs["timezone"] is None:
+        raise ValueError(
+            f"the stamps of {name} are in UTC, but the model needs local time: {ASK_FOR_ZONE}"
+        )
+
+
+def source_keywords(source: object, also_allowed: Sequence[str] = ()) -> dict:
     """The keywords of `read_series` that a source stands for."""
     keywords: dict = dict(source) if isinstance(source, Mapping) else {"path": source}
-    allowed = ["path", *(field.name for field in fields(Options))]
+    allowed = ["path", *(field.name for field in fields(Options)), *also_allowed]
+    if "split_by" in keywords and "split_by" not in allowed:
+        raise ValueError(
+            f"{option('split_by')} is for the homes of a fleet: for one series, pick its rows "
+            f"with {option('where')}"
+        )
     if "path" not in keywords or not set(keywords) <= set(allowed):
         raise ValueError(
             f"a source needs 'path' and may have {listing(allowed[1:])}, "

@@ -10,6 +10,7 @@ import pandas as pd
 from storage_envs.data.formats.table import Table
 from storage_envs.data.grid import parts
 from storage_envs.data.grid.parts import Part
+from storage_envs.data.grid.repeated_stamps import MONTHS_OF_CLOCK_CHANGES
 from storage_envs.data.grid.value_kinds import as_series
 from storage_envs.data.limits import TooLargeError
 from storage_envs.data.messages import advice_on_encoding, option, warn
@@ -214,7 +215,15 @@ def _report_gaps(name: str, missing: pd.Series, left: int, fill: str | None) -> 
         scattered = (missing & ~missing.shift(fill_value=False)).sum() >= _MANY_GAPS
         if scattered and 4 * gaps > len(missing):
             treatment += f", or {option('readings')} as 'state' if each row holds until the next"
-    warn(
-        f"{name} lacks {gaps:,} of {len(missing):,} intervals, "
-        f"the first at {missing.idxmax()}: {treatment}"
-    )
+    first = missing.idxmax()
+    if first.tz is None and _is_a_skipped_hour(missing[missing].index):
+        treatment += f". If the clocks went forward then, pass {option('timezone')} instead"
+    warn(f"{name} lacks {gaps:,} of {len(missing):,} intervals, the first at {first}: {treatment}")
+
+
+def _is_a_skipped_hour(gaps: pd.DatetimeIndex) -> bool:
+    """Whether a night that clocks may change in lacks an hour or less."""
+    suspects = gaps[gaps.month.isin(MONTHS_OF_CLOCK_CHANGES) & (gaps.day_of_week >= 4)]
+    nights = pd.Series(suspects).groupby(suspects.normalize()).agg(["min", "max"])
+    is_brief = nights["max"] - nights["min"] < pd.Timedelta(hours=1)
+    return bool(len(nights) and (is_brief & (nights["max"].dt.hour <= 3)).any())

@@ -36,21 +36,26 @@ def from_local(clock: pd.DatetimeIndex, series: pd.Series) -> pd.DatetimeIndex:
 
 
 def on_one_clock(series: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
-    """The series on the clock of the first that has a zone, so that they pair by instant.
+    """The series on the clock of the first that has a local zone, so that they pair by instant.
 
     One with no zone is taken to show that clock. One from another period keeps its own, as it has
-    no instant to pair, and can give only its pattern by time of day.
+    no instant to pair, and can give only its pattern by time of day. One in UTC has none to keep.
     """
-    leader = next((each for each in series.values() if each.index.tz is not None), None)
+    leader = next((each for each in series.values() if _has_local_zone(each)), None)
     if leader is None:
         return dict(series)
     return {name: _on_clock_of(leader, each) for name, each in series.items()}
 
 
+def _has_local_zone(series: pd.Series) -> bool:
+    return series.index.tz is not None and series.attrs.get("timezone") is not None
+
+
 def _on_clock_of(leader: pd.Series, series: pd.Series) -> pd.Series:
     ends = series.index[[0, -1]]
     first, last = from_local(ends, leader) if ends.tz is None else ends
-    if first > leader.index[-1] or last < leader.index[0]:
+    has_own_clock = ends.tz is None or _has_local_zone(series)
+    if has_own_clock and (first > leader.index[-1] or last < leader.index[0]):
         return series
     attrs = series.attrs | {"timezone": _zone(leader)}
     if ends.tz is None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from storage_envs.contract.model import Feature, History, Model, Windows, squashed
+from storage_envs.contract.parameters import Unchosen, UnchosenList
 from storage_envs.demand.constants import (
     PEAK_WITHOUT_BATTERY,
     ROW,
@@ -22,8 +23,7 @@ from storage_envs.metered.drawing import draw_home_episode
 from storage_envs.metered.ledger import Columns, home_events, home_ledger
 from storage_envs.metered.market import NET_LOAD_MEAN, NET_LOAD_STD
 from storage_envs.metered.model import SolarHomeModel
-from storage_envs.metered.parameters import Unchosen, UnchosenList
-from storage_envs.metered.review import averaging_notes, tariff_slips, warn_of
+from storage_envs.metered.review import home_notes, tariff_slips, warn_of
 from storage_envs.metered.spaces import action_space_of, home_features
 
 if TYPE_CHECKING:
@@ -124,10 +124,16 @@ class DemandModel(DemandParameters, Model):
         warn_of([*tariff_slips(self, series), *self._unchosen_defaults(series)])
         if not series:
             return []
+        from storage_envs.data.reviewing import default_notes  # which loads pandas
         from storage_envs.demand.billing import billing_of, notes_on_days_left_out
 
         left_out = notes_on_days_left_out(self, billing_of(self, series))
-        return [*averaging_notes(series["load"], self.steps), *left_out]
+        return [*home_notes(self, series), *default_notes(self, self._peak_terms), *left_out]
+
+    @property
+    def _peak_terms(self) -> list[str]:
+        """The parameters by which a peak costs anything."""
+        return [name for name in ("peak_price", "peak_fees") if np.any(getattr(self, name))]
 
     def _unchosen_defaults(self, series: History) -> Iterator[str]:
         """Those of the Trondheim home that are likely to change another's bill."""

@@ -16,6 +16,9 @@ from storage_envs.contract.parameters import (
     Number,
     Numbers,
     OrNone,
+    Unchosen,
+    UnchosenList,
+    keeping_unchosen,
     parameter,
     refuse,
 )
@@ -26,9 +29,6 @@ from storage_envs.metered.parameters import (
     Curve,
     Curves,
     SolarHomeParameters,
-    Unchosen,
-    UnchosenList,
-    keeping_unchosen,
 )
 from storage_envs.parts.daily_curves import SATURDAY, resliced
 

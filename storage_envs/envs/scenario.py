@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -49,7 +51,7 @@ class Scenario:
             if period is not None:
                 refuse("period", period, "given together with history")
             return self
-        from storage_envs.data.price_checks import currency_of
+        from storage_envs.data.reviewing import currency_of
         from storage_envs.data.windows import assumed_zones, hours_between
 
         series, with_past = load_history(type(self.model), history, period)
@@ -85,7 +87,8 @@ def load_history(model: type[Model], history: Any, period: Any) -> tuple[History
     `period` is (start, end) for all of them, or a dict from series names to such pairs.
     """
     from storage_envs.data import load_columns, load_series, select_period
-    from storage_envs.data.messages import side_series
+    from storage_envs.data.messages import about_series
+    from storage_envs.data.model_units import require_local_clock
     from storage_envs.data.windows import on_one_clock
 
     if not model.series_units:
@@ -94,14 +97,18 @@ def load_history(model: type[Model], history: Any, period: Any) -> tuple[History
     sources = history if isinstance(history, Mapping) and "path" not in history else {main: history}
     periods = period if isinstance(period, Mapping) else dict.fromkeys(sources, period)
     require_known(f"{model.name} series", [*sources, *periods], model.series_units)
-    load = load_columns if model.series_have_columns else load_series
+    load = load_columns if model.series_have_columns else partial(load_series, local=False)
     series, dates = {}, {}
+
+    def about(name: str) -> AbstractContextManager[None]:
+        return about_series(name if len(sources) > 1 else None, has_own_flags=name != main)
+
     for name in (name for name in model.series_units if name in sources):
         dates[name] = periods.get(name) or (None, None)
         if not isinstance(dates[name], list | tuple) or len(dates[name]) != 2:
             allowed = "a pair (start, end) of dates, either of which may be None"
             refuse("period", dates[name], allowed)
-        with side_series(None if name == main else name):
+        with about(name):
             series[name] = load(sources[name], model.series_units[name])
     if main not in series and (stand_in := model.stand_in_series) in series:
         series, dates[main] = {main: series[stand_in]} | series, dates[stand_in]
@@ -109,11 +116,13 @@ def load_history(model: type[Model], history: Any, period: Any) -> tuple[History
         enough = filter(None, (main, model.stand_in_series))
         named = " or ".join(f"{name!r} (--{name.replace('_', '-')})" for name in enough)
         raise ValueError(f"{model.name} needs the series {named}")
-    series = on_one_clock(series)
-    return (
-        {name: select_period(each, *dates[name]) for name, each in series.items()},
-        {name: select_period(each, None, dates[name][1]) for name, each in series.items()},
-    )
+    in_period, with_past = {}, {}
+    for name, each in on_one_clock(series).items():
+        with about(name):
+            require_local_clock(repr(getattr(each, "name", name)), each)
+            in_period[name] = select_period(each, *dates[name])
+        with_past[name] = select_period(each, None, dates[name][1])
+    return in_period, with_past
 
 
 def scenario_of(env: EnvLike, /, **parameters: Any) -> Scenario:

@@ -13,6 +13,7 @@ from storage_envs.fitting.fit import Fit
 from storage_envs.fleet.constants import constants_of
 from storage_envs.fleet.history import Days, clearness, standardised, whole_days
 from storage_envs.fleet.parameters import STEPS, FleetParameters
+from storage_envs.fleet.review import notes_on_homes
 
 _STATES = Number(at_least=1, at_most=50, whole=True)
 _FEWEST_DAYS = 3
@@ -66,7 +67,8 @@ def fit(
     }
     fitted = model.create(parameters)
     draw = functools.partial(_draw, fitted, days)
-    return Fit(parameters, _figures(fitted, days), draw, _notes(days, load.columns))
+    notes = (*notes_on_homes(load, steps), *_notes(days, load.columns))
+    return Fit(parameters, _figures(fitted, days), draw, notes)
 
 
 def _fit_chain(values: np.ndarray, states: int) -> tuple[np.ndarray, np.ndarray]:

@@ -49,3 +49,10 @@ class FleetModel(FleetParameters, Model):
         from storage_envs.fleet.history import cut_history  # which loads pandas
 
         return cut_history(self, **series)
+
+    def review(self, **series: pd.DataFrame) -> list[str]:
+        if not series:
+            return []
+        from storage_envs.fleet.review import review_history  # which loads pandas
+
+        return review_history(self, **series)

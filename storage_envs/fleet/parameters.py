@@ -15,6 +15,8 @@ from storage_envs.contract.parameters import (
     Numbers,
     OrNone,
     Parameters,
+    Unchosen,
+    keeping_unchosen,
     parameter,
     refuse,
 )
@@ -38,6 +40,7 @@ _TIME_OF_USE = [0.10] * 4 + [0.25] * 12 + [0.45] * 5 + [0.25] * 3
 _ROUNDING = 1e-6
 _CURVES = Numbers(NOT_NEGATIVE, dimensions=(0, 1, 2))
 _MATRIX = Numbers(PROBABILITY, dimensions=(2,))
+_LIMIT = keeping_unchosen(OrNone(NOT_NEGATIVE))
 _FOR_HOMES = "a daily curve, or a list of them that repeats round the homes (kW)"
 
 
@@ -102,10 +105,10 @@ class FleetParameters(Parameters):
         0.08, Numbers(NOT_NEGATIVE), "Likewise, and never above `import_price` ($/kWh)"
     )
     feeder_import_limit: float | None = parameter(
-        2, OrNone(NOT_NEGATIVE), "Import a home that the feeder bears (kW); None is no limit"
+        Unchosen(2), _LIMIT, "The feeder's import limit, per home (kW); None is no limit"
     )
     feeder_export_limit: float | None = parameter(
-        1, OrNone(NOT_NEGATIVE), "Export a home that is paid for (kW); None is no limit"
+        Unchosen(1), _LIMIT, "The most export that is paid for, per home (kW); None is no limit"
     )
     overload_cost: float = parameter(
         1, NOT_NEGATIVE, "Further cost of import beyond the feeder's limit ($/kWh)"

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from storage_envs.contract.parameters import NOT_NEGATIVE, Number, OrNone
+from storage_envs.data.reviewing import averaging_notes
 from storage_envs.data.windows import intervals_a_day
 from storage_envs.fitting.fit import Fit
 from storage_envs.metered.chain import deviation_scale
@@ -17,7 +18,7 @@ from storage_envs.metered.forecast import by_day, like_day_forecast
 from storage_envs.metered.history import require_cover, standardised
 from storage_envs.metered.model_selection import choose_size, fit_growth
 from storage_envs.metered.parameters import GridParameters, SolarHomeParameters
-from storage_envs.metered.review import averaging_notes, require_usual_signs
+from storage_envs.metered.review import require_usual_signs
 from storage_envs.metered.typical_days import cluster_centres
 from storage_envs.parts.daily_curves import resliced
 

@@ -13,11 +13,12 @@ from storage_envs.contract.parameters import (
     NOT_NEGATIVE,
     POSITIVE,
     PROBABILITY,
-    Check,
     Number,
     Numbers,
     OrNone,
     Parameters,
+    Unchosen,
+    keeping_unchosen,
     parameter,
     refuse,
 )
@@ -45,20 +46,6 @@ _LIMIT = OrNone(Numbers(NOT_NEGATIVE))
 _TRANSITIONS = "Chances of the next step's state: a matrix, or one for each slice of the day"
 _NIGHT, _DAY, _PEAK = 0.10, 0.20, 0.50
 _TIME_OF_USE = [_NIGHT] * 7 + [_DAY] * 8 + [_PEAK] * 6 + [_DAY] + [_NIGHT] * 2
-
-
-class Unchosen(float):
-    """A default that can be told from the same number given on purpose."""
-
-
-class UnchosenList(tuple):
-    """The same for a list."""
-
-
-def keeping_unchosen(check: Check) -> Check:
-    return lambda name, value: (
-        value if isinstance(value, Unchosen | UnchosenList) else check(name, value)
-    )
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

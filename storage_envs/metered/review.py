@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from storage_envs.metered.parameters import GridParameters, SolarHomeParameters, Unchosen
+from storage_envs.contract.parameters import Unchosen
+from storage_envs.metered.parameters import GridParameters, SolarHomeParameters
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +40,17 @@ def review_home(model: SolarHomeParameters, **series: pd.Series) -> list[str]:
     warn_of(tariff_slips(model, series))
     if not series:
         return []
-    return [*averaging_notes(series["load"], model.steps), *_limit_notes(model, series["load"])]
+    return [*home_notes(model, series), *_limit_notes(model, series["load"])]
+
+
+def home_notes(model: SolarHomeParameters, series: Mapping[str, pd.Series]) -> list[str]:
+    """On the averaging of a history, and on any default tariff that it is billed at."""
+    from storage_envs.data.reviewing import averaging_notes, default_notes  # which loads pandas
+
+    billed = [name for name, given in TARIFF_SERIES.items() if given not in series]
+    if "export_price" in billed and "solar" not in series and series["load"].min() >= 0:
+        billed.remove("export_price")
+    return [*averaging_notes(series["load"], model.steps), *default_notes(model, billed)]
 
 
 def warn_of(slips: Iterable[str]) -> None:
@@ -87,19 +98,6 @@ def require_usual_signs(load: pd.Series, solar: pd.Series | None) -> None:
         )
     if load.max() <= 0 and load.min() < 0:
         warn_of(["load is never positive, so the home only exports: if it buys, change the sign"])
-
-
-def averaging_notes(load: pd.Series, steps: int) -> list[str]:
-    from storage_envs.data.windows import intervals_a_day
-
-    readings = intervals_a_day(load)
-    if readings <= steps:
-        return []
-    return [
-        f"load was averaged from {1440 / readings:g} to {1440 / steps:g} minutes, which nets "
-        "imports against exports and flattens peaks, so a bill can come out too low: "
-        f"steps={readings} avoids that"
-    ]
 
 
 def _limit_notes(model: SolarHomeParameters, load: pd.Series) -> list[str]:

@@ -29,9 +29,12 @@ def unpack(paths: list[Path], allowance: Allowance) -> list[tuple[str, bytes]]:
     for path in paths:
         allowance.claim_bytes(path.name, path.stat().st_size)
     unpacked: list[tuple[str, bytes]] = []
+    have_own_names = len({path.name for path in paths}) == len(paths)
     for path in paths:
         try:
-            unpacked += _opened(path.name, path.read_bytes(), allowance, depth=0)
+            unpacked += _opened(
+                path.name if have_own_names else str(path), path.read_bytes(), allowance, depth=0
+            )
         except _DAMAGE as error:
             raise ValueError(f"{path.name} is damaged or cannot be opened: {error}") from None
     return unpacked

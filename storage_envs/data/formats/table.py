@@ -23,6 +23,7 @@ class Table:
     from_file: bool = True
     sheet: str | None = None
     layout: str | None = None  # how the file was laid out, if not as a row an interval
+    stacked: str | None = None  # the heading of the values, if each row of the file was a day
     operator: Operator = field(default_factory=Operator)  # who published it, once that is known
 
 

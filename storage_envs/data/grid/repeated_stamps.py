@@ -11,12 +11,12 @@ from storage_envs.data.formats.table import Table
 from storage_envs.data.grid import lengths
 from storage_envs.data.grid.regular import Rows, one_for_each_stamp
 from storage_envs.data.messages import listing, one_of, option
-from storage_envs.data.rows.selection import check_one_series
+from storage_envs.data.rows.selection import SeveralSeries, check_one_series
 from storage_envs.data.times.local_clock import Times
 from storage_envs.data.times.zones import ASK_FOR_ZONE, Placed
 from storage_envs.data.values.value_columns import Values
 
-_MONTHS_OF_CLOCK_CHANGES = [3, 4, 9, 10, 11]
+MONTHS_OF_CLOCK_CHANGES = [3, 4, 9, 10, 11]
 
 
 def distinct_rows(
@@ -70,7 +70,7 @@ def _check_clock_change(
     table: Table, times: Times, values: Values, placed: Placed, clashes: np.ndarray
 ) -> None:
     first = clashes[0]
-    in_season = as_index(times.day[first]).month.isin(_MONTHS_OF_CLOCK_CHANGES).all()
+    in_season = as_index(times.day[first]).month.isin(MONTHS_OF_CLOCK_CHANGES).all()
     at_night = (times.clock[first] <= 4 * HOUR).all()
     if not placed.in_utc and in_season and at_night and 0 < 2 * len(first) < len(table.frame):
         problem = _describe(table, times, values, clashes)
@@ -88,7 +88,7 @@ def _check_labels(table: Table, values: Values, clashes: np.ndarray, stamps: int
             return bool(differs.all()) and len(texts) < len(frame) / stamps + 1
         return bool(differs.any()) and 2 * codes.max() < len(frame)
 
-    check_one_series(table, list(filter(separates, values.labels)))
+    check_one_series(table, list(filter(separates, values.labels)), values.may_be_load)
 
 
 def _refuse(table: Table, times: Times, values: Values, clashes: np.ndarray) -> NoReturn:
@@ -104,7 +104,10 @@ def _refuse(table: Table, times: Times, values: Values, clashes: np.ndarray) -> 
             f"{problem}: pass {option('time_columns')} with the date and the time of day, "
             f"from {listing(frame)}"
         )
-    raise ValueError(
-        f"{problem}: leave one out with {option('where')} or {option('skip_lines')}, or pass "
+    remedy = (
+        f"leave one out with {option('where')} or {option('skip_lines')}, or pass "
         f"{option('readings')} as 'state' if they are a log in which the later one holds"
     )
+    if 4 * clashes.shape[1] >= len(frame):
+        raise SeveralSeries(problem, remedy=remedy)
+    raise ValueError(f"{problem}: {remedy}")

@@ -8,15 +8,17 @@ import pandas as pd
 from storage_envs.data.cells.numbers import parse_numbers
 from storage_envs.data.formats.table import Table
 from storage_envs.data.grid import lengths, running_totals
-from storage_envs.data.grid.regular import on_grid
+from storage_envs.data.grid.regular import Rows, on_grid
 from storage_envs.data.grid.repeated_stamps import distinct_rows
-from storage_envs.data.messages import option
+from storage_envs.data.messages import option, warn
 from storage_envs.data.options import Options
 from storage_envs.data.times.local_clock import Times, warn_if_stamps_look_like_ends
 from storage_envs.data.times.zones import Placed
 from storage_envs.data.units import parse_unit
 from storage_envs.data.values.value_columns import Values
 from storage_envs.data.vocabulary import means
+
+_SAME_PEAK = 0.999
 
 
 def as_series(
@@ -59,10 +61,26 @@ def as_series(
             step = step or own_step
         if times.edge is None and table.from_file:
             warn_if_stamps_look_like_ends(table.name, times)
-    return on_grid(
+    series = on_grid(
         rows,
         step,
         additive=is_total or unit.is_energy,
         on_the_clock=on_the_clock,
         gaps_are_zero=options.fill == "zero",
     )
+    if values.may_be_load and not (is_total or on_the_clock):
+        _warn_if_a_peak_is_smeared(name, rows, step, series)
+    return series
+
+
+def _warn_if_a_peak_is_smeared(name: str, rows: Rows, step: int, series: pd.Series) -> None:
+    """A row whose stamp has drifted is shared between two intervals."""
+    is_one_interval = np.nan_to_num(rows.lengths, nan=step) <= step
+    highest = np.nanmax(rows.values[is_one_interval], initial=0)
+    has_drifted = np.ptp(rows.stamps % step) > 0
+    if has_drifted and series.max() < _SAME_PEAK * highest:
+        warn(
+            f"the stamps of {name} drift off their grid of {step / lengths.MINUTE_MS:g} minutes, "
+            f"so rows were averaged by time, which lowers its peak from {highest:g} to "
+            f"{series.max():g}: if each row is a whole interval, round the stamps"
+        )

@@ -9,7 +9,7 @@ from storage_envs.data.cells.texts import blanked
 from storage_envs.data.formats.files import find_files, read_tables
 from storage_envs.data.formats.table import Table, from_pandas
 from storage_envs.data.limits import Allowance
-from storage_envs.data.messages import listing, one_of, option, warn
+from storage_envs.data.messages import listing, net_flow_advice, one_of, option, warn
 from storage_envs.data.options import Options, as_list
 from storage_envs.data.rows import selection
 from storage_envs.data.rows.wide_layouts import lengthen
@@ -25,15 +25,15 @@ class Gathered:
     source: object
 
 
-def gather(source: object, options: Options, may_be_wide: bool = True) -> list[Table]:
-    """Each set of headings' rows. A wide table's columns are times."""
+def gather(source: object, options: Options, numbers_may_be_homes: bool = False) -> list[Table]:
+    """Each set of headings' rows. Columns that are headed 1 to 24 are hours, or may be homes."""
     if isinstance(source, Gathered):
-        return source.tables
+        return _rows_among(source.tables, options.where or {})
     groups: dict[tuple[object, ...], list[Table]] = {}
     sheets: dict[str, dict[str, object]] = {}
     where = options.where or {}
     offered: dict[str, set[str]] = {name: set() for name in where}
-    for blocks in _long_tables(source, options, may_be_wide):
+    for blocks in _long_tables(source, options, numbers_may_be_homes):
         tables = _wanted_blocks(blocks, options)
         _check_sheets(tables[0], sheets)
         for table in tables:
@@ -50,7 +50,18 @@ def gather(source: object, options: Options, may_be_wide: bool = True) -> list[T
     return [_concatenate(group, as_list(options.blanks)) for group in groups.values()]
 
 
-def _long_tables(source: object, options: Options, may_be_wide: bool) -> Iterator[list[Table]]:
+def _rows_among(tables: list[Table], where: Mapping[str, object]) -> list[Table]:
+    if not where:
+        return tables
+    kept = [replace(each, frame=each.frame[selection.rows_where(each, where)]) for each in tables]
+    if not any(len(each.frame) for each in kept):
+        raise ValueError(f"no row of {tables[0].name} has {dict(where)}: check {option('where')}")
+    return [each for each in kept if len(each.frame)]
+
+
+def _long_tables(
+    source: object, options: Options, numbers_may_be_homes: bool
+) -> Iterator[list[Table]]:
     """The tables of each file or sheet, with a row for each interval."""
     if isinstance(source, pd.Series | pd.DataFrame):
         allowance = Allowance()
@@ -62,7 +73,7 @@ def _long_tables(source: object, options: Options, may_be_wide: bool) -> Iterato
     for tables in files:
         if skipped := as_list(options.skip_lines):
             tables = _without_lines(tables, skipped)
-        yield [lengthen(table, allowance) for table in tables] if may_be_wide else tables
+        yield [lengthen(table, allowance, numbers_may_be_homes) for table in tables]
 
 
 def _without_lines(tables: list[Table], skipped: list[int]) -> list[Table]:
@@ -97,6 +108,7 @@ def _wanted_blocks(tables: list[Table], options: Options) -> list[Table]:
     if not found or not chosen:
         raise ValueError(
             f"{tables[0].name} has blocks under different headings: {one_of('column', choices)}"
+            + (net_flow_advice("subtract") if selection.may_hold_export(choices) else "")
         )
     return chosen
 

@@ -1,7 +1,7 @@
 """Columns by their headings, and rows by their labels."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from storage_envs.data.cells.numbers import is_number
 from storage_envs.data.cells.texts import distinct, is_among, mostly, sample, text
 from storage_envs.data.formats.table import Table
-from storage_envs.data.messages import listing, one_of, option
+from storage_envs.data.messages import listing, net_flow_advice, one_of, option
 from storage_envs.data.options import as_list
 from storage_envs.data.units import parse_unit
 from storage_envs.data.vocabulary import VOCABULARY, matches, means, words
@@ -83,7 +83,23 @@ def _is_fraction(cell: str) -> bool:
     return is_number(cell) and not cell.isdigit()
 
 
-def check_one_series(table: Table, keys: Sequence[str]) -> None:
+class SeveralSeries(ValueError):
+    """Rows of several series, which the columns `keys` tell apart if any are known to."""
+
+    def __init__(self, problem: str, keys: Sequence[str] = (), remedy: str = "") -> None:
+        super().__init__(f"{problem}: {remedy}" if remedy else problem)
+        self.problem, self.keys = problem, list(keys)
+
+
+def may_hold_export(headings: Sequence[str]) -> bool:
+    """Whether a choice of columns may be a meter's two directions."""
+    kinds = {parse_unit(name).kind for name in headings}
+    return any(means(name, "exported") for name in headings) or (
+        len(headings) > 1 and kinds == {"load"}
+    )
+
+
+def check_one_series(table: Table, keys: Sequence[str], may_be_load: bool) -> None:
     """Refuse rows that differ in any of `keys`, naming the fewest that tell them apart."""
     groups, count, choices = np.zeros(len(table.frame), dtype=np.int64), 1, {}
     for name in keys:
@@ -97,16 +113,19 @@ def check_one_series(table: Table, keys: Sequence[str]) -> None:
         example = {name: found[0] for name, found in choices.items()}
         flags = " ".join(f"--where '{name}={value}'" for name, value in example.items())
         named = "; ".join(f"{name!r} is one of {listing(found)}" for name, found in choices.items())
-        raise ValueError(
-            f"{table.name} holds several series ({named}): "
+        remedy = (
             f"pass {option('where')}, as in where={example} or {flags}; "
             "a list, or the flag repeated, joins series that take turns"
         )
+        remedy += net_flow_advice("subtract_where") if may_be_load else ""
+        raise SeveralSeries(f"{table.name} holds several series ({named})", list(choices), remedy)
 
 
-def value_columns(table: Table, taken: Iterable[str]) -> list[str]:
+def value_columns(table: Table, taken: Sequence[str]) -> list[str]:
     """The columns of numbers that are neither times nor identifiers."""
     frame = table.frame
+    if table.stacked in frame and table.stacked not in taken:
+        return [table.stacked]  # any other number in a day's row is a fact about that row
     numeric = [
         name
         for name in frame.columns.difference(list(taken), sort=False)

@@ -6,7 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from storage_envs.data.cells.dates import DAY, is_clock, is_count, is_date, parse_stamps
+from storage_envs.data.cells.dates import (
+    DAY,
+    is_clock,
+    is_count,
+    is_date,
+    parse_clock,
+    parse_stamps,
+    split_stamp,
+)
 from storage_envs.data.cells.texts import mostly, sample, text
 from storage_envs.data.formats.table import Table, headed
 from storage_envs.data.limits import Allowance
@@ -21,13 +29,16 @@ _WITHIN_DAY = ("period", "time of day")
 _TITLE_DATE = re.compile(r"(\D{0,25})(\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4})")
 
 
-def lengthen(table: Table, allowance: Allowance) -> Table:
+def lengthen(table: Table, allowance: Allowance, numbers_may_be_homes: bool = False) -> Table:
     """The table with a row an interval, and with its date if only the title gives one."""
     frame = table.frame
+    numbered = _numbered_columns(frame)
+    if numbered and numbers_may_be_homes and not _has_a_day_in_each_row(frame, numbered[1]):
+        numbered = None
     if days := [name for name in frame if is_date(name)]:
         _claim_stack(table, len(days), allowance)
         table = _from_day_columns(table, days)
-    elif wide := _clock_columns(frame) or _numbered_columns(frame):
+    elif wide := _clock_columns(frame) or numbered:
         heading, labels = wide
         _claim_stack(table, len(labels), allowance)
         totals = [name for name in frame if means(name, "summary")]
@@ -36,8 +47,27 @@ def lengthen(table: Table, allowance: Allowance) -> Table:
             frame = _transposed(table, heading, labels)
         else:
             frame = _stack(frame.drop(columns=totals), list(labels), heading, list(labels.values()))
+            table = replace(table, stacked=frame.columns[-1])
         table = replace(table, frame=frame)
     return _with_title_date(table)
+
+
+def _has_a_day_in_each_row(frame: pd.DataFrame, wide: dict[str, str]) -> bool:
+    """Whether the other columns give a date, and no time of day."""
+    # The first rows too, as evenly spread ones may all be at midnight.
+    others = {
+        name: sample(frame[name].iloc[:50]) + sample(frame[name])
+        for name in frame
+        if name not in wide
+    }
+    clocks = (split_stamp(cell)[1] for cells in others.values() for cell in cells)
+    has_clock = any(clock and parse_clock(clock)[0] > 0 for clock in clocks)
+    counts_time = any(
+        (means(name, "hour") or means(name, "period")) and not mostly(cells, is_date)
+        for name, cells in others.items()
+    )
+    has_date = any(mostly(cells, is_date) for cells in others.values())
+    return has_date and not (has_clock or counts_time)
 
 
 def _claim_stack(table: Table, wide: int, allowance: Allowance) -> None:

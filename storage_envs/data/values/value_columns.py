@@ -10,7 +10,7 @@ import pandas as pd
 from storage_envs.data.cells.numbers import parse_numbers, unit_marks
 from storage_envs.data.cells.texts import sample
 from storage_envs.data.formats.table import Table
-from storage_envs.data.messages import listing, one_of, option, warn
+from storage_envs.data.messages import listing, net_flow_advice, one_of, option, warn
 from storage_envs.data.options import Options, as_list
 from storage_envs.data.rows import selection
 from storage_envs.data.units import Unit, parse_unit
@@ -23,6 +23,7 @@ class Values:
     heading: str
     numbers: np.ndarray  # NaN for a gap
     unit: Unit
+    may_be_load: bool
     may_be_energy: bool
     choices: list[str]  # all the columns of numbers
     labels: list[str]  # the columns that are neither times nor read, and may tell rows apart
@@ -46,7 +47,8 @@ def read_values(
     asked = selection.by_column(table, options.where)
     joined = [name for name, wanted in asked.items() if len(as_list(wanted)) > 1]
     keys = [name for name in selection.key_columns(table.frame) if name not in names + joined]
-    selection.check_one_series(table, keys)
+    is_priced = kind == "price" or any(column_kind(n, parse_unit(n)) == "price" for n in names)
+    selection.check_one_series(table, keys, may_be_load=not is_priced)
     unit = _common_unit(table, names, options.unit)
 
     labels = [name for name in table.frame if name not in time_columns + names]
@@ -63,7 +65,10 @@ def read_values(
     heading = " + ".join(names)
     unknown = column_kind(heading, unit) is None and kind in (None, "load")
     may_be_energy = unit.is_energy or (unknown and table.from_file)
-    return Values(heading, terms.sum(axis=0), unit, may_be_energy, choices, labels, joined)
+    may_be_load = unknown or unit.kind == "load"
+    return Values(
+        heading, terms.sum(axis=0), unit, may_be_load, may_be_energy, choices, labels, joined
+    )
 
 
 def _common_unit(table: Table, names: list[str], given: str | None) -> Unit:
@@ -117,7 +122,8 @@ def _only_column(table: Table, choices: list[str], kind: str | None) -> str:
                 warn(f"in {table.name} {operator.main_note}: pass {option('column')} to choose")
             return found[0]
     problem = "has several value columns" if fitting else f"holds no {kind}s"
-    raise ValueError(f"{table.name} {problem}: {one_of('column', fitting or choices)}")
+    advice = net_flow_advice("subtract") if selection.may_hold_export(fitting) else ""
+    raise ValueError(f"{table.name} {problem}: {one_of('column', fitting or choices)}{advice}")
 
 
 def column_kind(name: str, unit: Unit) -> str | None:
@@ -132,11 +138,8 @@ def _column_unit(table: Table, name: str) -> Unit:
     if usual.kind and usual.kind != unit.kind:
         unit = Unit()  # CAISO heads its prices "MW"
     unit = _completed(unit, table, name, sorted(unit_marks(frame[name])), "")
-    following = frame.columns[frame.columns.get_loc(name) + 1 :][:1]
-    unit_columns = [other for other in frame if means(other, "unit")]
-    if sum(words(other) != "currency" for other in unit_columns) > 1:
-        unit_columns = [other for other in following if other in unit_columns] or unit_columns
-    for other in unit_columns:
+    others = _without_the_units_of_others(table, name)
+    for other in (other for other in others if means(other, "unit")):
         unit = _completed(unit, table, name, selection.labels(frame[other]), other)
     in_title = [said for said in set(map(parse_unit, table.title.split("\n"))) if said.quantity]
     if len(in_title) == 1 and column_kind(name, unit) in (None, in_title[0].kind):
@@ -144,10 +147,48 @@ def _column_unit(table: Table, name: str) -> Unit:
     if unit.currency == "USD" and usual.currency in ("AUD", "CAD"):
         unit = Unit(unit.quantity, usual.currency, unit.cents)  # "$" is the operator's dollar
     unit = unit.completed_by(usual)
-    for other in frame.columns.drop(name):
+    for other in others:
         if not unit.quantity and _mentions_units(frame[other], column_kind(name, unit)):
             unit = _completed(unit, table, name, selection.labels(frame[other]), other)
     return unit
+
+
+def _without_the_units_of_others(table: Table, name: str) -> list[str]:
+    """The other columns, less those that give the unit of another value, or that may.
+
+    A column of units belongs to the value that its heading names. Several that name none belong to
+    their neighbours, if all stand after their values or all before.
+    """
+    frame, headings = table.frame, list(table.frame)
+    of_units = [
+        other
+        for other in headings
+        if other != name
+        and words(other) != "currency"
+        and (means(other, "unit") or _mentions_units(frame[other], None))
+    ]
+    if not of_units:
+        return [other for other in headings if other != name]
+    values = [name, *(each for each in selection.value_columns(table, of_units) if each != name)]
+    owners = {other: _values_named_by(other, values) for other in of_units}
+    unnamed = [other for other in of_units if not owners[other]]
+    differ = len({parse_unit(" ".join(sample(frame[other], 1)[:1])) for other in unnamed}) > 1
+    padded = ["", *headings, ""]
+    sides = [[padded[padded.index(other) + side] for other in unnamed] for side in (-1, 1)]
+    beside = [side for side in sides if set(side) <= set(values)]
+    for place, other in enumerate(unnamed):
+        if not differ or len(values) == 1:
+            owners[other] = values
+        elif len(beside) == 1:
+            owners[other] = [beside[0][place]]
+    return [other for other in headings if other != name and name in owners.get(other, [name])]
+
+
+def _values_named_by(heading: str, values: list[str]) -> list[str]:
+    """As "Demand Unit" names "Peak Demand". The most words in common win."""
+    stem = {word for word in words(heading).split() if not word.isdigit()}
+    common = {value: len(stem & set(words(value).split())) for value in values}
+    return [value for value in values if 0 < common[value] == max(common.values())]
 
 
 def _mentions_units(column: pd.Series, kind: str | None) -> bool:

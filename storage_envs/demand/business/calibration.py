@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from storage_envs.contract.parameters import COUNT, Number, OrNone
+from storage_envs.data.reviewing import averaging_notes
 from storage_envs.data.windows import intervals_a_day
 from storage_envs.demand.business.error_chain import error_chain, hourly_persistence
 from storage_envs.demand.business.forecast import daily_forecasts, error_sizes, expected_loads
@@ -16,7 +17,6 @@ from storage_envs.metered.chain_fitting import rounded_matrices
 from storage_envs.metered.comparison import compare_chain, draw_fit
 from storage_envs.metered.forecast import is_weekend
 from storage_envs.metered.history import require_cover, standardised
-from storage_envs.metered.review import averaging_notes
 
 _QUARTER_HOURS = 96
 _FIRST_WEEK = 7  # days, whose forecasts have too few like days to go by

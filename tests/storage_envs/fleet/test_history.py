@@ -15,6 +15,8 @@ from tests.storage_envs.fleet.strategies import FLEET, TWO_HOMES
 
 NAMES = ["north", "south"]
 
+pytestmark = pytest.mark.filterwarnings("ignore:the homes' flow reaches")
+
 
 def made_up(days=6, names=NAMES, seed=0):
     hours = pd.date_range("2024-05-01", periods=24 * days, freq="h", name="time")
@@ -90,14 +92,16 @@ def test_a_fit_recovers_the_fleet_that_made_the_data():
 def test_homes_without_panels_and_a_dead_meter_are_fitted_and_noted():
     fit = storage_envs.calibrate(FLEET, load=made_up()["load"].assign(south=0.0))
     assert (fit.parameters["sky_levels"], np.max(fit.parameters["solar_mean"])) == ([1], 0)
-    assert "the load of 'south' is zero" in fit.notes[0]
+    assert "the load of 'south' is zero" in fit.notes[-1]
 
 
 def test_a_day_that_one_home_lacks_is_left_out():
     data = made_up()
     data["solar"].loc["2024-05-03 06:00":"2024-05-03 18:00", "south"] = np.nan
     with pytest.warns(DataWarning) as caught:
-        starts = gym.make(FLEET, history=data, homes=2).unwrapped.scenario.windows.starts
+        starts = gym.make(
+            FLEET, history=data, homes=2, feeder_export_limit=None, feeder_import_limit=None
+        ).unwrapped.scenario.windows.starts
     assert starts.day.tolist() == [1, 2, 4, 5, 6]
     assert "1 days of load were left out" in str(caught[-1].message)
 

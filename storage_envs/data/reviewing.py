@@ -1,13 +1,14 @@
 """What to tell someone who fits a market to loaded series, or replays them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
+from storage_envs.contract.parameters import Parameters
 from storage_envs.data.messages import warn
 from storage_envs.data.units import parse_unit
-from storage_envs.data.windows import local_times
+from storage_envs.data.windows import intervals_a_day, local_times
 
 _LONG_RUN = pd.Timedelta(hours=6)
 
@@ -39,3 +40,22 @@ def closing_zeros(series: Mapping[str, pd.Series]) -> tuple[str, ...]:
                 f"period there (--end '{local_times(zeros)[0]:%Y-%m-%d %H:%M}')"
             )
     return tuple(notes)
+
+
+def averaging_notes(load: pd.Series, steps: int) -> list[str]:
+    readings = intervals_a_day(load)
+    if readings <= steps:
+        return []
+    return [
+        f"load was averaged from {1440 / readings:g} to {1440 / steps:g} minutes, which nets "
+        "imports against exports and flattens peaks and overloads, so a bill can come out too low: "
+        f"steps={readings} avoids that"
+    ]
+
+
+def default_notes(model: Parameters, names: Iterable[str]) -> list[str]:
+    """A note on those of a tariff's parameters that are at their defaults."""
+    unset = [name for name in names if getattr(model, name) == getattr(type(model), name)]
+    if not unset:
+        return []
+    return [f"the bills use this id's default {' and '.join(unset)}: set your own if they differ"]
