@@ -6,6 +6,7 @@ from baselines.contract.policy import Policy
 from baselines.contract.solution import Solution
 from baselines.contract.warning import ScoreWarning
 from baselines.markets import register_built_in as _register_built_in
+from baselines.offline import transitions
 from baselines.playing.episodes import Step
 from baselines.registry import register
 from baselines.scoring import Score, compare, score
@@ -32,6 +33,7 @@ __all__ = [
     "rollout",
     "score",
     "solve",
+    "transitions",
 ]
 
 _register_built_in()

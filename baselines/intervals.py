@@ -1,10 +1,12 @@
 """Errors and confidence intervals of lopsided means."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
+_REACHES = 2.0 ** np.arange(-2, 5)  # as multiples of the delta method's
 _FEWEST_TO_CHOOSE = 30  # fewer say little of a variance
 _CLEARLY_LESS = 1 / 4  # of the variance: near a tie, the form that the breakdowns add up to stays
 
@@ -31,6 +33,40 @@ def skewed_interval(
     moved = 3 * centred / (root**2 + root + 1)  # 3 (root - 1) / lean, but safe where lean is 0
     low, high = mean - quantiles * error - (moved - quantiles) * standard_error(samples)
     return float(low), float(high)
+
+
+def ratio_interval(
+    score: float,
+    span: float,
+    returns: np.ndarray,
+    zero_returns: np.ndarray,
+    error_at: Callable[[float], float],
+) -> tuple[float, float]:
+    """Fieller's interval for a score whose zero is estimated from the same episodes.
+
+    It holds each score `s` at which the mean of `returns - (1 - s) * zero_returns` could be `s`
+    times the optimum, given that mean's `error_at(s)`. The delta method takes the error at the
+    estimate alone, which one outlying episode of the zero can inflate without limit.
+    """
+
+    def ends_at(tried: float) -> tuple[float, float]:
+        samples = (returns - (1 - tried) * zero_returns) / span
+        return skewed_interval(score, error_at(tried) / span, samples)
+
+    def end(side: int, by_delta: float) -> float:
+        def overshoot(tried: float) -> float:
+            return (tried - ends_at(tried)[side]) * (by_delta - score)
+
+        # Outwards to the first score that is rejected.
+        inner = score
+        for outer in score + (by_delta - score) * _REACHES:
+            if overshoot(outer) > 0:
+                return float(optimize.brentq(overshoot, inner, outer))
+            inner = outer
+        return float(inner)  # the span itself is in doubt, so there may be no end
+
+    low, high = ends_at(score)
+    return (low, high) if np.ptp(zero_returns) == 0 else (end(0, low), end(1, high))
 
 
 def takes_plain_form(plain: np.ndarray, reduced: np.ndarray, unseen: float = 0.0) -> np.ndarray:

@@ -16,7 +16,7 @@ import numpy as np
 
 from baselines.contract.solution import Solution
 from baselines.contract.warning import ScoreWarning
-from baselines.intervals import skewed_interval, standard_error, takes_plain_form
+from baselines.intervals import ratio_interval, skewed_interval, standard_error, takes_plain_form
 from baselines.playing.calling import PolicyLike
 from baselines.playing.episodes import Step, play, seed_range
 from baselines.playing.player import Player
@@ -264,11 +264,14 @@ def _summarise(
     doubt = 0.0 if zero == "idle" else 2 * standard_error(zero_returns)
     if span > tolerance + doubt:
         share = (mean - zero_value) / span
-        # The delta method, as the zero's value may be an estimate from the same episodes.
-        samples = returns - (1 - share) * zero_returns
-        sampling = standard_error(samples, swing)
-        share_error = math.hypot(sampling, share * solution.error) / span
-        interval = skewed_interval(share, share_error, samples / span)
+
+        def error_at(score: float) -> float:
+            # The zero's value may be an estimate from the same episodes.
+            sampling = standard_error(returns - (1 - score) * zero_returns, swing)
+            return math.hypot(sampling, score * solution.error)
+
+        share_error = error_at(share) / span
+        interval = ratio_interval(share, span, returns, zero_returns, error_at)
     else:
         share, share_error, interval = math.nan, math.nan, (math.nan, math.nan)
         reason = "doing nothing is optimal here"
@@ -305,16 +308,21 @@ def _check_agreement(tally: _Tally, solution: Solution, swing: float, tolerance:
         return skewed_interval(float(samples.mean()), error, samples, _FALSE_ALARMS / 2)
 
     plain, (low, high) = tally.plain.mean(), plausible_means(tally.luck)
-    if not (low <= tolerance and high >= -tolerance):
-        _warn(
-            f"the plain mean return, {plain:.6g}, and the variance-reduced one, "
-            f"{tally.reduced.mean():.6g}, differ by more than their errors: the environment and "
-            "the solver disagree"
-        )
-    elif plausible_means(tally.plain)[0] > solution.value + tolerance:
+    seeing_the_future = (
+        "the policy most likely sees the future, as through a deepcopy or a pickle of the "
+        "environment: plan on env.unwrapped.fork() instead. Otherwise the environment and the "
+        "solver disagree"
+    )
+    if plausible_means(tally.plain)[0] > solution.value + tolerance:
         _warn(
             f"the plain mean return, {plain:.6g}, is above the optimum, {solution.value:.6g}, by "
-            "more than their errors: the environment and the solver disagree"
+            f"more than their errors, so {seeing_the_future}"
+        )
+    elif not (low <= tolerance and high >= -tolerance):
+        cause = seeing_the_future if low > 0 else "the environment and the solver disagree"
+        _warn(
+            f"the plain mean return, {plain:.6g}, and the variance-reduced one, "
+            f"{tally.reduced.mean():.6g}, differ by more than their errors, so {cause}"
         )
 
 

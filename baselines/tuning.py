@@ -61,31 +61,77 @@ class TunedRule(Policy):
 
     @functools.cached_property
     def numbers(self) -> dict[str, float]:
-        return dict(zip(self.ranges(), _best_numbers(type(self), self.model), strict=True))
+        return dict(zip(self.ranges(), _tuned(type(self), self.model).numbers, strict=True))
+
+    @functools.cached_property
+    def does_nothing(self) -> bool:
+        """Whether it stays idle, as even its best numbers earned less than that."""
+        return _tuned(type(self), self.model).does_nothing
 
     def act(self, observations: np.ndarray) -> np.ndarray:
+        if self.does_nothing:
+            return self.model.idle_actions(observations)
         rows = len(observations)
         numbers = {name: np.full(rows, value) for name, value in self.numbers.items()}
         return self.decide(observations, numbers)
 
     def __repr__(self) -> str:
         numbers = ", ".join(f"{name}={value:.3g}" for name, value in self.numbers.items())
-        return f"tuned_rule({numbers})"
+        return f"tuned_rule({numbers}){', which does nothing' if self.does_nothing else ''}"
+
+
+class _Tuned(NamedTuple):
+    numbers: list[float]
+    does_nothing: bool
+
+
+class _Idle(TunedRule):
+    """Played as another rule is, so that both are judged on the same steps."""
+
+    def __init__(self, rule: TunedRule) -> None:
+        super().__init__(rule.model)
+        self._rule = rule
+
+    @property
+    def steps_held(self) -> int:
+        return self._rule.steps_held
+
+    def ranges(self) -> dict[str, Range]:
+        return {}
+
+    def decide(self, observations: np.ndarray, numbers: Numbers) -> np.ndarray:
+        return self.model.idle_actions(observations)
 
 
 @functools.lru_cache(maxsize=32)
-def _best_numbers(kind: type[TunedRule], model: Model) -> list[float]:
+def _tuned(kind: type[TunedRule], model: Model) -> _Tuned:
     def compute(model: Model) -> Arrays:
-        return {"numbers": _search(kind(model))}
+        rule = kind(model)
+        numbers = _search(rule)
+        return {"numbers": numbers, "does_nothing": _idle_earns_more(rule, numbers)}
 
-    return compute_or_load(model, kind.__name__, compute)["numbers"].tolist()
+    found = compute_or_load(model, kind.__name__, compute)
+    return _Tuned(found["numbers"].tolist(), bool(found["does_nothing"]))
+
+
+def _idle_earns_more(rule: TunedRule, numbers: np.ndarray) -> bool:
+    """On new episodes, of which there are as many as a round plays."""
+    episodes = _episodes_a_round(rule)
+    first_seed = SEARCH_SEED + _ROUNDS * episodes
+    seeds = range(first_seed, first_seed + episodes * _CANDIDATES // 2)
+    idle = mean_returns(_Idle(rule), np.zeros((1, 0)), seeds)
+    return idle[0] > mean_returns(rule, numbers[None], seeds)[0]
+
+
+def _episodes_a_round(rule: TunedRule) -> int:
+    affordable = int(_MOST_ENTRIES / (_CANDIDATES * rule.model.observation_space().shape[0]))
+    return max(min(rule.episodes_a_round, affordable), 1)
 
 
 def _search(rule: TunedRule) -> np.ndarray:
     low, mean, high = np.array(list(rule.ranges().values()), float).T
     std = _FIRST_STD * (high - low)
-    affordable = int(_MOST_ENTRIES / (_CANDIDATES * rule.model.observation_space().shape[0]))
-    episodes = max(min(rule.episodes_a_round, affordable), 1)
+    episodes = _episodes_a_round(rule)
     generator = np.random.default_rng(SEARCH_SEED)
     first_seeds = range(SEARCH_SEED, SEARCH_SEED + _ROUNDS * episodes, episodes)
     for first_seed in tracked(first_seeds, "Tuning the rule"):

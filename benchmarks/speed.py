@@ -52,6 +52,21 @@ def ratio(peer: Callable[[], float], ours: Callable[[], float]) -> float:
     return statistics.median(peer() / ours() for _ in range(ROUNDS))
 
 
+def fork_timer(env: gym.Env, forks: int = 2000) -> Callable[[], float]:
+    """A function that forks an environment, and returns the seconds that each fork took."""
+    env.reset(seed=0)
+    fork = env.unwrapped.fork
+
+    def run() -> float:
+        started = time.process_time()
+        for seed in range(forks):
+            fork(seed)
+        return (time.process_time() - started) / forks
+
+    run()
+    return run
+
+
 def share_of_ppo(env_id: str) -> float:
     """The share of a short run of PPO, with the tuned settings, that the environment takes."""
     from agents.agent import build
@@ -94,6 +109,7 @@ def main() -> None:
                 "environment": short_name(env_id),
                 "one": round(inner * ratio(one_peer, timer(env, 10_000)), 2),
                 "1,024": round(inner * ratio(many_peers, many), 2),
+                "a fork, in steps": round(ratio(fork_timer(env), timer(env, 10_000)), 1),
                 "share of PPO (%)": round(100 * share_of_ppo(env_id), 1),
                 "first step (s)": round(float(subprocess.check_output(command)), 2),
             }

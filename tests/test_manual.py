@@ -157,6 +157,8 @@ def test_the_citation_is_of_this_version():
         ("demo.py --steps 4096", "PPO "),
         ("true_values.py 900", "900 steps: bias"),
         ("own_policy.py", "of optimal"),
+        ("rollout_planning.py 10", "rollouts: .* of optimal"),
+        ("behaviour_cloning.py 100", "clone: .* of optimal"),
         ("plain_stable_baselines3.py 4096", "4,096 steps: score"),
         ("shared_network.py 6000", "of optimal"),
         ("hidden_intensity.py 2048", r"perfect recall: (99\.9|100\.0)"),

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from agents.aliases import Row
-from baselines.intervals import skewed_interval
+from baselines.intervals import ratio_interval
 
 _RESAMPLES = 5000
 _TRIMMED = 0.25
@@ -27,8 +27,8 @@ UNDEFINED = Estimate(math.nan, math.nan, math.nan)
 def rescaled(run: Row, zero: Row) -> Estimate:
     """The share of the way from one policy's return to the optimum that another goes.
 
-    Both are rows of `Results.runs`, from the same episodes. The error is by the delta method.
-    Without each episode's return, the errors of the two are taken to be independent.
+    Both are rows of `Results.runs`, from the same episodes. Without each episode's return, the
+    errors of the two are taken to be independent, and the interval is by the delta method.
     """
     span = run["optimal_value"] - zero["mean_return"]
     doubt = 2 * zero["standard_error"] + run["solver_error"] + 1e-9 * abs(run["optimal_value"])
@@ -37,17 +37,20 @@ def rescaled(run: Row, zero: Row) -> Estimate:
     if run["policy"] == zero["policy"]:
         return Estimate(0.0, 0.0, 0.0)
     share = (run["mean_return"] - zero["mean_return"]) / span
-    weight = 1 - share
-    errors = run["standard_error"], weight * zero["standard_error"], share * run["solver_error"]
-    variance = sum(error**2 for error in errors)
-    if not (run["returns"] and zero["returns"]):
-        margin = _NORMAL_QUANTILE * math.sqrt(variance) / span
-        return Estimate(share, share - margin, share + margin)
-    samples, zero_samples = _samples(run), _samples(zero)
-    variance -= 2 * weight * np.cov(samples, zero_samples)[0, 1] / len(samples)
-    error = math.sqrt(max(variance, 0.0)) / span
-    differences = (samples - weight * zero_samples) / span
-    return Estimate(share, *skewed_interval(share, error, differences))
+    has_samples, covariance = bool(run["returns"] and zero["returns"]), 0.0
+    if has_samples:
+        samples, zero_samples = _samples(run), _samples(zero)
+        covariance = np.cov(samples, zero_samples)[0, 1] / len(samples)
+
+    def error_at(score: float) -> float:
+        weight = 1 - score
+        errors = run["standard_error"], weight * zero["standard_error"], score * run["solver_error"]
+        return math.sqrt(max(sum(error**2 for error in errors) - 2 * weight * covariance, 0.0))
+
+    if has_samples:
+        return Estimate(share, *ratio_interval(share, span, samples, zero_samples, error_at))
+    margin = _NORMAL_QUANTILE * error_at(share) / span
+    return Estimate(share, share - margin, share + margin)
 
 
 def _samples(run: Row) -> np.ndarray:

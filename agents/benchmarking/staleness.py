@@ -34,7 +34,8 @@ def environment_digest(model: Model) -> str:
     for _ in range(_PROBED_STEPS):
         observations, rewards, *_ = simulator.step(policy.act(observations), RESET_SAME_STEP)
         played.update(observations.tobytes() + rewards.astype(np.float32).tobytes())
-    dynamics = _files_digest(_files_of(sys.modules[each.__module__] for each in model.dynamics[1:]))
+    functions = model.dynamics.begin, model.dynamics.advance, model.dynamics.observe
+    dynamics = _files_digest(_files_of(sys.modules[each.__module__] for each in functions))
     return digest([full_id(model), model.parameters, dynamics, played.hexdigest()])
 
 

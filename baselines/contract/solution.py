@@ -75,14 +75,17 @@ class Solution(Policy):
             actions = actions.astype(int)
         else:
             refuse("the action", action, f"a whole number from 0 to {space.n - 1}")
-        regrets = self.regrets(observations, actions)
+        regrets = np.where(
+            self.model.is_final(observations), 0, self.regrets(observations, actions)
+        )
         return regrets if np.ndim(observation) == 2 else float(regrets[0])
 
     def state_value(self, observation: ArrayLike) -> float | np.ndarray:
         """V*(s): the expected sum of the rewards still to come under the optimal policy.
 
         Args:
-            observation: One that asks for a decision, or a batch of those.
+            observation: One observation, or a batch. A final one is worth 0. But those of
+                `RegulationScheduled` do not show its random stop, so mask them by `terminated`.
 
         Returns:
             A number, or one for each of the batch. Rewards are those that `step` returns, so any
@@ -94,7 +97,8 @@ class Solution(Policy):
             >>> baselines.solve(env).state_value(env.reset(seed=0)[0])
             360.0
         """
-        values = self.state_values(self._batch(observation))
+        observations = self._batch(observation)
+        values = np.where(self.model.is_final(observations), 0.0, self.state_values(observations))
         return values if np.ndim(observation) == 2 else float(values[0])
 
     def action_value(self, observation: ArrayLike, action: ArrayLike) -> float | np.ndarray:

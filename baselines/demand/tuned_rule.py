@@ -7,7 +7,7 @@ from baselines.demand.grids import highest_import, net_loads
 from baselines.metered.tuned_rule import curve_ahead
 from baselines.numerics.bidding import bid_curve, sold_to_store
 from baselines.tuning import Numbers, Range, TunedRule
-from storage_envs.demand.dynamics import PEAK, TIERS_PAID, home_size
+from storage_envs.demand.dynamics import ANNOUNCED, PEAK, TIERS_PAID, TOMORROW, home_size
 from storage_envs.demand.model import DemandModel
 from storage_envs.metered.constants import scales_of
 from storage_envs.metered.dynamics import CURVES, ENERGY, MEAN_PRICE, OUTCOME, OUTLOOK
@@ -19,8 +19,10 @@ class DemandRule(TunedRule):
 
     The import is held to `threshold`, in kW, or to whatever higher one costs no more than that or
     than the peak so far. Energy is worth the day's mean price plus `offset`. That follows the next
-    hours' prices by `curve_weight`, the expected load by `outlook_weight`, and the mean of all days
-    by `reversion`. Prices are in standard deviations. The battery does not export.
+    hours' prices by `curve_weight`, the expected load by `outlook_weight`, the mean of all days by
+    `reversion`, and tomorrow's mean price, once it is known, by `tomorrow_weight`. Prices are in
+    standard deviations. The share `reserve` is kept for shaving, and rises with the expected load
+    by `reserve_outlook`. The battery does not export.
     """
 
     model: DemandModel
@@ -41,6 +43,9 @@ class DemandRule(TunedRule):
             "curve_weight": Range(0, 0.7, 1.5),
             "outlook_weight": Range(0, 0.1, 1),
             "reversion": Range(0, 0.2, 1),
+            "tomorrow_weight": Range(0, 0.5, 2),
+            "reserve": Range(0, 0.2, 0.8),
+            "reserve_outlook": Range(0, 0.1, 0.5),
         }
 
     def decide(self, observations: np.ndarray, numbers: Numbers) -> np.ndarray:
@@ -48,8 +53,13 @@ class DemandRule(TunedRule):
         worth = numbers["offset"] + numbers["outlook_weight"] * observations[:, OUTLOOK]
         worth += numbers["curve_weight"] * curve_ahead(observations, model.steps)
         worth -= numbers["reversion"] * observations[:, MEAN_PRICE]
+        own = observations[:, home_size(model.steps) :]
+        dearer_tomorrow = own[:, ANNOUNCED] * (own[:, TOMORROW] - observations[:, MEAN_PRICE])
+        worth += numbers["tomorrow_weight"] * dearer_tomorrow
         premiums = observations[:, CURVES] - worth
         wanted = bid_curve(shares, premiums, numbers["margin"], numbers["slope"])
+        reserve = numbers["reserve"] + numbers["reserve_outlook"] * observations[:, OUTLOOK]
+        wanted = np.maximum(wanted, reserve.clip(0, 1))
         powers = sold_to_store(model, (wanted - shares) * model.capacity) / model.step_hours
         net_load = unsquash(observations[:, OUTCOME]) * self._spread
         caps = self._caps(observations, numbers["threshold"])

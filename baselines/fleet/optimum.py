@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from baselines.contract.policy import Rule
 from baselines.contract.solution import Arrays
 from baselines.fleet.pricing import best_prices
 from baselines.fleet.solution import FleetSolution
 from baselines.fleet.values import require_solvable
 from baselines.intervals import skewed_interval, standard_error
-from baselines.playing.episodes import play
+from baselines.playing.episodes import play, returns_of
 from storage_envs.envs.scenario import Scenario
 from storage_envs.fleet.model import FleetModel
 from storage_envs.output.progress import progress
@@ -15,6 +16,7 @@ from storage_envs.output.progress import progress
 _SAMPLE_SEED = 2**38  # far from the seeds of scores, searches, validation and training
 _HOME_STEPS_SAMPLED = 4e6  # which take about three seconds
 _FEWEST_EPISODES, _MOST_EPISODES = 400, 2500
+_GAIN_EPISODES = 100
 _RISK = 1e-3  # of a sample that puts the lower end above what the policy earns
 
 
@@ -25,7 +27,15 @@ def solve_bracket(model: FleetModel) -> Arrays:
     returns = _sampled_returns(solution)
     lower_end, _ = skewed_interval(returns.mean(), standard_error(returns), returns, _RISK)
     error = max(solution.value - lower_end, 0.0)
-    return arrays | {"value": solution.value, "error": error, "certified": False}
+    gain = solution.value - returns.mean() + _gain_over_idle(solution)
+    return arrays | {"value": solution.value, "error": error, "certified": False, "gain": gain}
+
+
+def _gain_over_idle(solution: FleetSolution) -> float:
+    """The policy's, roughly."""
+    scenario, seeds = Scenario(solution.model), range(_SAMPLE_SEED, _SAMPLE_SEED + _GAIN_EPISODES)
+    idle = Rule(solution.model, solution.model.idle_actions)
+    return float(np.mean(returns_of(solution, scenario, seeds) - returns_of(idle, scenario, seeds)))
 
 
 def _sampled_returns(solution: FleetSolution) -> np.ndarray:

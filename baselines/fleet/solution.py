@@ -13,6 +13,8 @@ from storage_envs.fleet.dynamics import Market, discharge, feeder_losses, home_c
 from storage_envs.fleet.model import FleetModel
 from storage_envs.fleet.spaces import Seen, decode
 
+_WIDEST_BRACKET = 0.05  # as a share of the gain, beyond which it is warned of
+_ROUNDING = 1e-6
 _MOST_ENUMERATED = 2e5  # joint states of the homes' loads, over all steps and skies
 
 
@@ -30,6 +32,14 @@ class FleetSolution(Solution):
         self._market = model.constants()
         self._values = PricedValues(model, self.feeder_prices)
         super().__init__(model, arrays | {"value": self._values.bound})
+        gain = float(arrays.get("gain", np.inf))  # of the upper bound over `idle`
+        if self.error > _WIDEST_BRACKET * gain + _ROUNDING * abs(self.value):
+            self.caveat = (
+                f"the optimum of this fleet is only known to lie between "
+                f"{self.value - self.error:.6g} and {self.value:.6g}, which is "
+                f"{self.error / max(gain, self.error):.0%} of the gain over idle: scores are "
+                "shares of the upper end, so even an optimal policy may score that much below 1"
+            )
 
     def __repr__(self) -> str:
         return (

@@ -19,7 +19,8 @@ class FleetRule(TunedRule):
     the grid to `cheap_target` in the cheap hours and to `lead_target` in the lead, and gives
     nothing in either. It keeps `early_reserve` before the lead and `peak_reserve` after it. These
     four are shares of its home's daily load. Before the lead, paid surplus fills only the share
-    `solar_ceiling` of its capacity, to leave room for unpaid.
+    `solar_ceiling` of its capacity, to leave room for unpaid. The targets fall under a sunny sky,
+    by `sky_weight`.
     """
 
     model: FleetModel
@@ -31,6 +32,7 @@ class FleetRule(TunedRule):
         self._is_cheap = prices < prices.min() + third
         self._peak_start = np.argmax(prices >= prices.max() - third)
         self._daily_loads = 24 * model.kinds.load_means.mean(1)[model.kinds.of_home]
+        self._mean_sky = model.sky_chain.law @ model.sky_levels
         self.episodes_a_round = max(_HOMES_A_ROUND // max(model.homes, 4), _FEWEST_EPISODES)
 
     def ranges(self) -> dict[str, Range]:
@@ -41,6 +43,7 @@ class FleetRule(TunedRule):
             "lead_target": Range(0, 0.2, 1),
             "peak_reserve": Range(0, 0, 0.3),
             "solar_ceiling": Range(0, 0.8, 1),
+            "sky_weight": Range(0, 0.2, 1),
         }
 
     def decide(self, observations: np.ndarray, numbers: Numbers) -> np.ndarray:
@@ -53,6 +56,8 @@ class FleetRule(TunedRule):
         reserve = np.select(
             [cheap, early, late], [1, numbers["early_reserve"], numbers["peak_reserve"]], 1
         )
+        sunshine = np.take(model.sky_levels, seen.skies) - self._mean_sky
+        target *= (1 - numbers["sky_weight"] * sunshine).clip(0)
         targets = np.minimum(np.outer(target, self._daily_loads), model.capacities)
         ceilings = np.outer(np.where(early, numbers["solar_ceiling"], 1), model.capacities)
 

@@ -6,10 +6,12 @@ exactly, so the luck built on it is unbiased however coarse the table is.
 """
 
 import math
+import warnings
 
 import numpy as np
 
 from baselines.contract.solution import Arrays, Solution
+from baselines.contract.warning import ScoreWarning
 from baselines.permission.arrivals import Notice, cubic_weights, restored_arrivals
 from baselines.playing.calling import PolicyLike
 from baselines.playing.episodes import Step
@@ -93,7 +95,15 @@ class PermissionSolution(Solution):
     def state_values(self, observations: np.ndarray) -> np.ndarray:
         at_permission = self._decide(observations, np.zeros(len(observations)))[2]
         # Only a day with no permission at all asks for a decision without one.
-        return np.where(observations[:, PERMITTED] > 0.5, at_permission, self.idle_value())
+        is_permitted = observations[:, PERMITTED] > 0.5
+        if self.idle_value() and (~is_permitted & ~self.model.is_final(observations)).any():
+            warnings.warn(
+                "a full battery at the horizon was valued as the start of a day with no "
+                "permission, which looks the same: if the episode has terminated, its value is 0",
+                ScoreWarning,
+                stacklevel=3,
+            )
+        return np.where(is_permitted, at_permission, self.idle_value())
 
     def regrets(self, observations: np.ndarray, actions: np.ndarray) -> np.ndarray:
         return self._decide(observations, actions[:, 0])[1]

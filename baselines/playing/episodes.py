@@ -134,9 +134,10 @@ class _Tape:
         self.energy_out: float | None = None
         """What was stored at `carry_at`, once that hour has come."""
         self.carry_at = math.inf
+        self.was_reset = False
 
     def after_reset(self, states: np.ndarray) -> None:
-        self.states, self.actions, self.energy_out = states, [], None
+        self.states, self.actions, self.energy_out, self.was_reset = states, [], None, True
         if self.energy_in is not None:
             states["energy"] = self.energy_in
         if self._windows is not None and self._model.links_windows:
@@ -181,7 +182,13 @@ def _play_one(player: Player, caller: Caller, env: gym.Env, tape: _Tape, seed: i
                 "pass the seed on, and not reset by itself"
             )
 
+    tape.was_reset = False
     observation, _ = env.reset(seed=seed)
+    if not tape.was_reset:
+        raise ValueError(
+            f"the wrapper {wrappers} swaps in another environment at a reset, but an optimum is "
+            "that of one market: score each market by itself, without that wrapper"
+        )
     require_this_episode()
     player.announce(tape.states)
     caller.forget()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from storage_envs.arbitrage.constants import constants_of
 from storage_envs.arbitrage.drawing import draw_episode
-from storage_envs.arbitrage.dynamics import DYNAMICS
+from storage_envs.arbitrage.dynamics import DYNAMICS, TIME
 from storage_envs.arbitrage.ledger import events_of, ledger_columns
 from storage_envs.arbitrage.parameters import ArbitrageParameters, MarkovParameters
 from storage_envs.arbitrage.spaces import action_space_of, features_of
@@ -34,6 +34,7 @@ class ArbitrageModel(ArbitrageParameters, Model):
 
     dynamics = DYNAMICS
     constants = constants_of
+    time_feature = TIME
     features = features_of
     action_space = action_space_of
     events = events_of

@@ -79,6 +79,9 @@ class Dynamics(NamedTuple):
     The action is an array of floats, also where it is one whole number."""
     observe: Callable[..., None]
     """(market, state, out): write the observation."""
+    redraw: Callable[..., None] | None = None
+    """(market, state): draw again whatever the state holds of the future and `observe` hides. A
+    market that draws ahead needs it, or a fork would know that much."""
 
 
 class Feature(NamedTuple):
@@ -138,6 +141,8 @@ class Model(Parameters, abc.ABC):
     `"module:name"`."""
     reward_unit: ClassVar[str] = "$"
     energy_unit: ClassVar[str] = "MWh"
+    time_feature: ClassVar[int | None] = None
+    """Where the observation has the share of the episode that has passed, if it has that."""
     inner_steps: ClassVar[int] = 1
     """Steps of the dynamics in one step of the environment."""
 
@@ -159,6 +164,12 @@ class Model(Parameters, abc.ABC):
         limits = [(each.low, each.high) for each in self.features() for _ in range(each.size)]
         low, high = np.array(limits, np.float32).T
         return spaces.Box(low, high)
+
+    def is_final(self, observations: np.ndarray) -> np.ndarray:
+        """For each of a batch of observations, whether it shows that its episode has ended."""
+        if self.time_feature is None:
+            return np.zeros(len(observations), bool)
+        return observations[:, self.time_feature] >= 1
 
     def idle_actions(self, observations: np.ndarray) -> np.ndarray:
         """The action that does nothing, for each of a batch of observations. By default it is 0."""

@@ -261,6 +261,9 @@ class Parameters:
             checked = field.metadata["check"](field.name, getattr(self, field.name))
             object.__setattr__(self, field.name, checked)
 
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
+        return self  # as it is frozen, copies of an environment can share it
+
     @classmethod
     def create(cls, parameters: dict[str, Any]) -> Self:
         """From keywords of `gym.make`, with a clear error for one that is misspelt."""

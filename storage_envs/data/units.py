@@ -10,7 +10,7 @@ _CODES = {code.lower(): code for code in _CURRENCIES["codes"]} | _CURRENCIES["na
 _QUANTITIES = {name.lower(): name for name in ("W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh")}
 _QUANTITY = re.compile(r"(?:(\w+) )??(per )?\b([kmg]?w) ?(h)?(?:r|ours?)?(?:el?)?\b")
 _IN_WORDS = re.compile(
-    r"\b(?:(k)(?:ilo)?|(m)(?:ega)?|(g)(?:iga)?)? ?(?:watts?(?= |hour|$)|w(?=h\b))"
+    r"\b(?:(k)(?:ilo)?|(m)(?:ega)?|(g)(?:iga)?)? ?(?:watts?(?= |hour|$)|w(?=h\b)|(?<=[kmg] )w\b)"
 )
 
 

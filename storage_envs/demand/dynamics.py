@@ -159,4 +159,11 @@ def observe(market: Market, state: State, out: np.ndarray) -> None:
         calendar[PEAK_PRICE] = market.peak_prices[state.month] / market.highest_peak_price
 
 
-DYNAMICS = Dynamics(STATE, begin, advance, observe)
+@inlined
+def redraw(market: Market, state: State) -> None:
+    """Tomorrow's tariffs are drawn at midnight, before they are announced."""
+    if state.step_of_day < market.announcement_step:
+        state.tomorrows_draw = int(uniform(state) * market.home.days_to_draw)
+
+
+DYNAMICS = Dynamics(STATE, begin, advance, observe, redraw)

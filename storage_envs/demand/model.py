@@ -20,6 +20,7 @@ from storage_envs.demand.constants import (
 from storage_envs.demand.dynamics import DYNAMICS
 from storage_envs.demand.parameters import DemandParameters
 from storage_envs.metered.drawing import draw_home_episode
+from storage_envs.metered.dynamics import TIME
 from storage_envs.metered.ledger import Columns, home_events, home_ledger
 from storage_envs.metered.market import NET_LOAD_MEAN, NET_LOAD_STD
 from storage_envs.metered.model import SolarHomeModel
@@ -47,6 +48,7 @@ class DemandModel(DemandParameters, Model):
 
     dynamics = DYNAMICS
     constants = constants_of
+    time_feature = TIME
     action_space = action_space_of
     events = home_events
     draw = draw_home_episode

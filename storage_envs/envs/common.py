@@ -1,5 +1,6 @@
 """What the single and the vector environments share."""
 
+import contextlib
 import dataclasses
 import enum
 import functools
@@ -70,12 +71,15 @@ class CommonEnv:
 
     @property
     def np_random(self) -> np.random.Generator:
-        """Assign a generator, and the next `reset` without a seed takes its seed from that."""
+        """Assign a generator, and the rest of the episode is drawn afresh. The next `reset` without
+        a seed takes its seed from it."""
         return super().np_random  # type: ignore[misc]
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
         self._np_random, self._np_random_seed, self._generator_is_new = generator, -1, True
+        if self._simulator.started:
+            self._simulator.redraw_futures(_spawned_seed(generator))
 
     def _seed_for_reset(self, seed: Any) -> Any:
         """The seed that was given, or one from a new generator, or None to go on as before."""
@@ -83,6 +87,13 @@ class CommonEnv:
             seed = int(self.np_random.integers(2**62))
         self._generator_is_new = False
         return seed
+
+
+def _spawned_seed(generator: np.random.Generator) -> int:
+    """Another at each call, yet with no draw from the generator, which is left for `reset`."""
+    with contextlib.suppress(TypeError):  # one that was not seeded as usual cannot spawn
+        generator = generator.spawn(1)[0]
+    return int(generator.integers(2**62))
 
 
 def warn_of_ignored(options: dict[str, Any] | None, known: Iterable[str] = ()) -> None:

@@ -16,12 +16,15 @@ from storage_envs.parts.streams import open_stream, uniform
 # What `step_many` does with an environment whose episode has ended.
 RESET_NEXT_STEP, RESET_SAME_STEP, NEVER_RESET = range(3)
 ALL_LEGAL = -1
+# A fork counts its episodes from here, so that under one seed it shares no stream with a reset.
+_FORKED_EPISODE = 2**62
 
 
 class Kernels(NamedTuple):
     reset_many: Compiled
     step_one: Compiled
     step_many: Compiled
+    branch_many: Compiled
 
 
 @inlined
@@ -60,10 +63,16 @@ def open_episode(state: State, windows: int) -> None:
         state.window = int(uniform(state) * windows)
 
 
+@inlined
+def _nothing_hidden(market: Constants, state: State) -> None:
+    pass
+
+
 @functools.cache
 def kernels_of(dynamics: Dynamics) -> Kernels:
-    begin, advance, observe = (inlined(function) for function in dynamics[1:])
-    functions = [(function.__module__, function.__qualname__) for function in dynamics[1:]]
+    given = dynamics.begin, dynamics.advance, dynamics.observe, dynamics.redraw or _nothing_hidden
+    begin, advance, observe, redraw = map(inlined, given)
+    functions = [(function.__module__, function.__qualname__) for function in given]
     names = functions, dynamics.state_type  # as the same functions may serve records of any size
 
     def for_market(function: Callable[..., Any]) -> Compiled:
@@ -146,4 +155,14 @@ def kernels_of(dynamics: Dynamics) -> Kernels:
             times[index] = state.time
         return ALL_LEGAL
 
-    return Kernels(reset_many, step_one, step_many)
+    @for_market
+    def branch_many(market: Constants, states: np.ndarray, first_seed: int) -> None:
+        """Give each state a future of its own, from the seeds `first_seed + i`."""
+        for index in range(len(states)):
+            state = states[index]
+            state.seed, state.episode = first_seed + index, _FORKED_EPISODE
+            open_stream(state)
+            if not state.done:
+                redraw(market, state)
+
+    return Kernels(reset_many, step_one, step_many, branch_many)

@@ -30,6 +30,9 @@ class Scenario:
     notes: tuple[str, ...] = ()
     """How the history was treated, for a backtest to report."""
 
+    def __deepcopy__(self, memo: dict[int, object]) -> Scenario:
+        return self  # as it is frozen
+
     @classmethod
     def create(
         cls,

@@ -1,6 +1,8 @@
 """A batch of environment states, and the calls into compiled code that move them."""
 
+import copy
 import functools
+import secrets
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -22,6 +24,11 @@ class Outcome(NamedTuple):
     rewards: np.ndarray
     ended: np.ndarray
     times: np.ndarray
+
+
+def _checked_seed(seed: object) -> int:
+    """As an int64 can hold it. A plain number skips the check, which would outlast a fork."""
+    return (seed if type(seed) is int and seed >= 0 else SEED("seed", seed)) % 2**62
 
 
 def _count_choices(name: str, space: spaces.Space) -> int:
@@ -55,6 +62,38 @@ class Simulator:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not callable(value)}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Simulator":
+        memo[id(self.market)] = self.market  # which is large, and never changes
+        copied = memo[id(self)] = object.__new__(Simulator)
+        vars(copied).update(copy.deepcopy(self.__getstate__(), memo))
+        return copied
+
+    def forked(self, size: int, seed: int | None) -> "Simulator":
+        """So many copies of the first state, each with a future that is drawn afresh."""
+        self.require_start()
+        if self._windows:
+            raise ValueError(
+                "a replay has only its real future, which a fork must not see: fork an environment "
+                "that is made without history"
+            )
+        first_seed = secrets.randbits(62) if seed is None else _checked_seed(seed)
+        branch_many, fork = self._branch_many, object.__new__(Simulator)
+        vars(fork).update(vars(self))  # with the compiled code, which is slow to look up
+        vars(fork).pop("_everyone", None)
+        fork.size = size
+        fork.states = self.states[:1].repeat(size)
+        fork._actions = np.zeros((size, self._actions.shape[1]))
+        fork.final_observations = np.zeros((size, self.final_observations.shape[1]), np.float32)
+        fork.final_times = np.zeros(size)
+        branch_many(self.market, fork.states, first_seed)
+        return fork
+
+    def redraw_futures(self, first_seed: int) -> None:
+        """Give the running episodes new futures. Those after them keep their seeds."""
+        identities = self.states[["seed", "episode"]].copy()
+        self._branch_many(self.market, self.states, first_seed)
+        self.states[["seed", "episode"]] = identities
 
     def migrate(self, scenario: Scenario) -> None:
         """Go on from a pickle of an earlier release. The fields that its states lack are zero."""
@@ -136,6 +175,16 @@ class Simulator:
     def _reset_many(self) -> Compiled:
         given = (self.market, self._windows, self.states, self._everyone, self.final_observations)
         return entry_point(kernels_of(self.model.dynamics).reset_many, *given)
+
+    @functools.cached_property
+    def _branch_many(self) -> Compiled:
+        return entry_point(kernels_of(self.model.dynamics).branch_many, self.market, self.states, 0)
+
+    @functools.cached_property
+    def step_one(self) -> Compiled:
+        """(market, states, action, choices, observation), for a simulator of one."""
+        given = self.market, self.states, self._actions[0], self.choices, self.final_observations[0]
+        return entry_point(kernels_of(self.model.dynamics).step_one, *given)
 
     @functools.cached_property
     def _step_many(self) -> Compiled:

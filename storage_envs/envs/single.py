@@ -2,19 +2,19 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from storage_envs.compiler.decorators import Compiled, entry_point
+from storage_envs.compiler.decorators import Compiled
 from storage_envs.contract.model import Model
 from storage_envs.envs.common import CommonEnv, class_of_id, masks_function, warn_of_ignored
-from storage_envs.envs.kernels import kernels_of
 from storage_envs.envs.recording import RENDER_METADATA, RENDER_MODE, Recorder
 from storage_envs.envs.scenario import Scenario, scenario_of
-from storage_envs.envs.simulator import SEED, Simulator
+from storage_envs.envs.simulator import BATCH_SIZE, SEED, Simulator
+from storage_envs.envs.vector import StorageVectorEnv
 
 
 class Hook(Protocol):
@@ -90,6 +90,59 @@ class StorageEnv(CommonEnv, gym.Env):  # type: ignore[misc]
             self._recorder.note(simulator.states)
         return self._observation.copy(), reward, self._over, False, {"time": time}
 
+    def fork(self, seed: int | None = None) -> Self:
+        """An environment in the same state, whose future is drawn afresh from the model.
+
+        A planner may step it freely. It knows no more than the observation shows, unlike a
+        `deepcopy`, and this environment is left as it is. A replay cannot be forked.
+
+        Args:
+            seed: It fixes that future. By default each fork has another.
+
+        Returns:
+            A bare environment, ready to step, that does not render.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> env = gym.make("storage_envs/Arbitrage-v0")
+            >>> _ = env.reset(seed=0)
+            >>> env.unwrapped.fork(seed=1).step([-1.0])[1] == env.step([-1.0])[1]
+            True
+        """
+        _ = self._simulator.step_one  # found once, for all the forks
+        fork = object.__new__(type(self))
+        vars(fork).update(vars(self), hook=None, render_mode=None, _recorder=None)
+        vars(fork).pop("_step", None)
+        fork._simulator = self._simulator.forked(1, seed)
+        fork._action, fork._observation = self._action.copy(), self._observation.copy()
+        fork.action_space = _unseeded(self.action_space)
+        fork.observation_space = _unseeded(self.observation_space)
+        fork._np_random, fork._np_random_seed, fork._generator_is_new = None, None, False
+        return fork
+
+    def fork_vec(self, num_envs: int, seed: int | None = None) -> StorageVectorEnv:
+        """A vector of forks, of which number `i` is `fork(seed + i)`.
+
+        Args:
+            num_envs: How many futures to draw.
+            seed: It fixes them.
+
+        Returns:
+            A vector environment, ready to step. As usual, one whose episode has ended begins
+            another at its next step, so count its rewards only until it terminates.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> env = gym.make("storage_envs/Arbitrage-v0")
+            >>> _ = env.reset(seed=0)
+            >>> env.unwrapped.fork_vec(3, seed=1).step(np.zeros((3, 1)))[0].shape
+            (3, 8)
+        """
+        simulator = self._simulator.forked(BATCH_SIZE("num_envs", num_envs), seed)
+        simulator.action_space = _unseeded(self.action_space)
+        simulator.observation_space = _unseeded(self.observation_space)
+        return StorageVectorEnv.continuing(self.scenario, simulator)
+
     @property
     def action_masks(self) -> Callable[[], np.ndarray]:
         """Call it for which discrete actions the battery can now carry out uncut."""
@@ -112,8 +165,14 @@ class StorageEnv(CommonEnv, gym.Env):  # type: ignore[misc]
     def _step(self) -> Compiled:
         simulator = self._simulator
         given = (simulator.market, simulator.states, self._action, simulator.choices)
-        kernel = entry_point(kernels_of(self.model.dynamics).step_one, *given, self._observation)
-        return functools.partial(kernel, *given, self._observation)
+        return functools.partial(simulator.step_one, *given, self._observation)
+
+
+def _unseeded(space: gym.Space) -> gym.Space:
+    """A copy whose samples leave the original's generator alone. `copy.copy` is far slower."""
+    copied = object.__new__(type(space))
+    vars(copied).update(vars(space), _np_random=None)
+    return copied
 
 
 def __getattr__(env_id: str) -> type[StorageEnv]:

@@ -37,24 +37,32 @@ class StorageVectorEnv(CommonEnv, VectorEnv):  # type: ignore[misc]
     ) -> None:
         if autoreset_mode not in [*_MODES, *(mode.value for mode in _MODES)]:
             refuse("autoreset_mode", autoreset_mode, " or ".join(repr(m.value) for m in _MODES))
-        self.scenario = Scenario.create(environment, **parameters)
-        self.model = self.scenario.model
-        self.num_envs = BATCH_SIZE("num_envs", num_envs)
+        scenario = Scenario.create(environment, **parameters)
+        simulator = Simulator(scenario, BATCH_SIZE("num_envs", num_envs))
+        self._set_up(scenario, simulator, AutoresetMode(autoreset_mode))
         self.render_mode = RENDER_MODE("render_mode", render_mode)
-        self.autoreset_mode = AutoresetMode(autoreset_mode)
-        self.metadata = RENDER_METADATA | {"autoreset_mode": self.autoreset_mode}
-        unlimited = max_episode_steps == -1  # as `gym.make` takes it
-        self.max_episode_steps = (
-            None if unlimited else OrNone(COUNT)("max_episode_steps", max_episode_steps)
-        )
-        self._mode = _MODES[self.autoreset_mode]
-        self._simulator = Simulator(self.scenario, self.num_envs)
+        if render_mode:
+            self._recorder = Recorder(self.model, self.num_envs, scenario.currency)
+        if max_episode_steps != -1:  # which is no limit, as `gym.make` takes it
+            self.max_episode_steps = OrNone(COUNT)("max_episode_steps", max_episode_steps)
+
+    @classmethod
+    def continuing(cls, scenario: Scenario, simulator: Simulator) -> "StorageVectorEnv":
+        """One that goes on from the states of a simulator."""
+        env = object.__new__(cls)
+        env._set_up(scenario, simulator, AutoresetMode.NEXT_STEP)
+        env._generator_is_new = False
+        return env
+
+    def _set_up(self, scenario: Scenario, simulator: Simulator, mode: AutoresetMode) -> None:
+        self.scenario, self.model, self._simulator = scenario, scenario.model, simulator
+        self.num_envs, self.autoreset_mode, self._mode = simulator.size, mode, _MODES[mode]
+        self.metadata = RENDER_METADATA | {"autoreset_mode": mode}
+        self.max_episode_steps: int | None = None
+        self._recorder: Recorder | None = None
         self._everyone = np.ones(self.num_envs, bool)
-        self._recorder = (
-            Recorder(self.model, self.num_envs, self.scenario.currency) if render_mode else None
-        )
-        self.single_observation_space = self._simulator.observation_space
-        self.single_action_space = self._simulator.action_space
+        self.single_observation_space = simulator.observation_space
+        self.single_action_space = simulator.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 

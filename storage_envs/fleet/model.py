@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 from storage_envs.contract.model import Dynamics, Model, Windows
 from storage_envs.fleet.constants import constants_of
 from storage_envs.fleet.drawing import draw_episode
-from storage_envs.fleet.dynamics import dynamics_for
+from storage_envs.fleet.dynamics import TIME, dynamics_for
 from storage_envs.fleet.ledger import EVENT_NAMES, events_of, ledger_columns
 from storage_envs.fleet.parameters import FleetParameters
 from storage_envs.fleet.spaces import action_space_of, features_of
@@ -35,6 +35,7 @@ class FleetModel(FleetParameters, Model):
     calibration = "storage_envs.fleet.calibration:fit"
 
     constants = constants_of
+    time_feature = TIME
     features = features_of
     action_space = action_space_of
     events = events_of

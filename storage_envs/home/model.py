@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 from storage_envs.contract.model import Model, Windows
 from storage_envs.home.constants import constants_of
 from storage_envs.home.drawing import draw_episode
-from storage_envs.home.dynamics import DYNAMICS
+from storage_envs.home.dynamics import DYNAMICS, TIME
 from storage_envs.home.ledger import events_of, ledger_columns
 from storage_envs.home.parameters import HomeParameters
 from storage_envs.home.spaces import action_space_of, features_of, idle_actions_of
@@ -40,6 +40,7 @@ class HomeModel(HomeParameters, Model):
 
     dynamics = DYNAMICS
     constants = constants_of
+    time_feature = TIME
     features = features_of
     action_space = action_space_of
     idle_actions = idle_actions_of

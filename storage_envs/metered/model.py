@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 from storage_envs.contract.model import History, Model, Windows
 from storage_envs.metered.constants import constants_of
 from storage_envs.metered.drawing import draw_grid_episode, draw_home_episode
-from storage_envs.metered.dynamics import DYNAMICS
+from storage_envs.metered.dynamics import DYNAMICS, TIME
 from storage_envs.metered.ledger import grid_events, grid_ledger, home_events, home_ledger
 from storage_envs.metered.parameters import GridParameters, MeteredParameters, SolarHomeParameters
 from storage_envs.metered.review import review_grid, review_home
@@ -27,6 +27,7 @@ class MeteredModel(MeteredParameters, Model):
 
     dynamics = DYNAMICS
     constants = constants_of
+    time_feature = TIME
     action_space = action_space_of
 
     @property

@@ -117,17 +117,41 @@ def _wait_for_permission(market: Market, state: State) -> None:
 
 
 @inlined
+def _count_arrivals(market: Market, state: State) -> int:
+    """Draw the base rate's permissions from the last one up to the horizon."""
+    count, passed = 0, state.passed + exponential(state)
+    while passed < market.expected_by[len(market.expected_by) - 1]:
+        count, passed = count + 1, passed + exponential(state)
+    return count
+
+
+@inlined
 def begin(market: Market, state: State) -> None:
     state.energy, state.discharge_reward = market.capacity, 0.0
     state.passed, state.rate_slice, state.to_come, state.excess = 0.0, 0, 0, 0.0
     state.next_base, state.permitted = 0.0, True
     if market.arrivals == NOTICE:  # count the day's arrivals, then rewind to draw them again
-        start, passed = state.stream, exponential(state)
-        while passed < market.expected_by[len(market.expected_by) - 1]:
-            state.to_come += 1
-            passed += exponential(state)
-        state.stream = start
+        start = state.stream
+        state.to_come, state.stream = _count_arrivals(market, state), start
     _wait_for_permission(market, state)
+
+
+@inlined
+def redraw(market: Market, state: State) -> None:
+    """The base rate's next permission may be drawn already, and a notice must stay true."""
+    if not state.permitted:
+        return
+    if market.arrivals == HAWKES:  # the wait is memoryless, so it can start again from now
+        edges, slices = market.expected_by, len(market.expected_by) - 1
+        index = _slice_at(market, state.time, slices)
+        part = state.time / market.horizon * slices - index
+        state.passed = edges[index] + part * (edges[index + 1] - edges[index])
+        state.rate_slice, state.next_base = index, state.time
+    if market.arrivals == NOTICE:  # by rejection, among streams with as many permissions to come
+        start = state.stream
+        while _count_arrivals(market, state) != state.to_come:
+            start = state.stream
+        state.stream = start
 
 
 @inlined
@@ -179,4 +203,4 @@ def observe(market: Market, state: State, out: np.ndarray) -> None:
         out[OUTLOOK] = squash(state.to_come + state.excess, market.outlook_scale)
 
 
-DYNAMICS = Dynamics(STATE, begin, advance, observe)
+DYNAMICS = Dynamics(STATE, begin, advance, observe, redraw)

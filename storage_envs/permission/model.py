@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, ClassVar
 from storage_envs.contract.model import Model, Windows
 from storage_envs.permission.constants import constants_of
 from storage_envs.permission.drawing import draw_episode
-from storage_envs.permission.dynamics import DYNAMICS, NOTICE
+from storage_envs.permission.dynamics import DYNAMICS, ENERGY, NOTICE, PERMITTED
 from storage_envs.permission.ledger import events_of, ledger_columns
 from storage_envs.permission.parameters import HawkesParameters, PermissionParameters
 from storage_envs.permission.spaces import action_space_of, features_of, idle_actions_of
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
 
 
@@ -44,6 +45,10 @@ class PermissionModel(PermissionParameters, Model):
     events = events_of
     ledger = ledger_columns
     draw = draw_episode
+
+    def is_final(self, observations: np.ndarray) -> np.ndarray:
+        """A full battery at the horizon may instead begin a day that has no permission."""
+        return (observations[:, PERMITTED] < 0.5) & (observations[:, ENERGY] < 1)
 
     def windows(self, **series: pd.Series) -> Windows:
         from storage_envs.permission.history import cut_history  # which loads pandas

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 from storage_envs.contract.model import Model, Windows
 from storage_envs.regd.constants import constants_of
 from storage_envs.regd.drawing import draw_episode
-from storage_envs.regd.dynamics import EACH_MARK, EACH_TICK, TICKS_A_MARK
+from storage_envs.regd.dynamics import EACH_MARK, EACH_TICK, TICKS_A_MARK, TIME
 from storage_envs.regd.ledger import events_of, ledger_columns
 from storage_envs.regd.parameters import RegDParameters
 from storage_envs.regd.spaces import basepoint_space, features_of, idle_basepoints, response_space
@@ -35,6 +35,7 @@ class RegDModel(RegDParameters, Model):
 
     dynamics = EACH_TICK
     constants = constants_of
+    time_feature = TIME
     features = features_of
     action_space = response_space
     events = events_of

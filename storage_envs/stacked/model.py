@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 from storage_envs.contract.model import Dynamics, Model, Windows
 from storage_envs.stacked.constants import constants_of
 from storage_envs.stacked.drawing import draw_episode
-from storage_envs.stacked.dynamics import MID_CHARGE, dynamics_for
+from storage_envs.stacked.dynamics import ELAPSED, MID_CHARGE, dynamics_for
 from storage_envs.stacked.ledger import events_of, ledger_columns
 from storage_envs.stacked.parameters import RentalParameters, ScheduledParameters
 from storage_envs.stacked.spaces import (
@@ -50,6 +50,7 @@ class RentalModel(RentalParameters, Model):
     calibration = "storage_envs.stacked.calibration:fit"
 
     constants = constants_of
+    time_feature = ELAPSED
     features = features_of
     action_space = action_space_of
     idle_actions = idle_actions_of

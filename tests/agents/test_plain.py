@@ -83,9 +83,13 @@ def test_the_tracks_are_named_wherever_scores_appear(tmp_path, capsys):
         assert ("(aided)" in capsys.readouterr().out) == (run.policy == "ppo")
 
     drawing = runpy.run_path(str(ROOT / "docs" / "draw_leaderboard.py"))
-    (axes,) = drawing["draw"](results.leaderboard).axes
-    dots = {line.get_label(): line.get_xdata()[0] for line in axes.lines}
-    assert dots["Tuned rule"] == board.loc["tuned_rule", "score"]
-    assert dots["Plain PPO"] == max(board.loc["plain_ppo", "score"], 0)
-    (row,) = drawing["table_rows"](results)
-    assert row.startswith(f"| `Arbitrage` | {board.loc['plain_ppo', 'score']:z.3f} (")
+    published = drawing["PAGE"].read_text("utf-8")
+    page = drawing["with_cells"](published, drawing["cells_of"](results))
+    changed = set(page.splitlines()) - set(published.splitlines())
+    assert [line.split("|")[1].strip() for line in changed] == ["`Arbitrage`"] * 2
+    assert f"| `Arbitrage` | {board.loc['plain_ppo', 'score']:z.3f}<br>" in page
+    (axes,) = drawing["draw"](page).axes
+    dots = {line.get_label(): line.get_xdata() for line in axes.lines}
+    row = [label.get_text() for label in axes.get_yticklabels()].index("Arbitrage")
+    assert dots["Tuned rule"][row] == round(board.loc["tuned_rule", "score"], 3)
+    assert dots["Plain PPO"][row] == round(max(board.loc["plain_ppo", "score"], 0), 3)

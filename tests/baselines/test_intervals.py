@@ -9,14 +9,15 @@ import pytest
 import baselines
 from baselines import scoring
 from baselines.contract.policy import Rule
-from baselines.intervals import skewed_interval, standard_error, takes_plain_form
+from baselines.intervals import ratio_interval, skewed_interval, standard_error, takes_plain_form
 from baselines.playing.episodes import play
 from storage_envs.envs.scenario import scenario_of
 from tests.support import make
 
 
 def coverage(env, policy, samples, episodes, monkeypatch):
-    """One long run is cut into samples. Its score, far more precise, stands for the truth."""
+    """The share of intervals that cover, and their median width over that of the scores' own
+    middle 95%. One long run is cut into samples, and its score stands for the truth."""
     solution, seeds = baselines.solve(env), range(samples * episodes)
     player, tallies = baselines.policy(policy, env) if isinstance(policy, str) else policy, []
     for each in (player, baselines.policy("idle", env)):
@@ -28,13 +29,16 @@ def coverage(env, policy, samples, episodes, monkeypatch):
     whole, exact_idle = tallies[0], solution.idle_value()
     idle = tallies[1].reduced if exact_idle is None else np.full(len(seeds), exact_idle)
     truth = scoring._summarise(whole, idle, solution, player, seeds).score
-    covered = []
+    results = []
     for start in seeds[::episodes]:
         sample, part = copy.copy(whole), slice(start, start + episodes)
         sample.plain, sample.luck = whole.plain[part], whole.luck[part]
-        low, high = scoring._summarise(sample, idle[part], solution, player, seeds[part]).interval
-        covered.append(low <= truth <= high)
-    return np.mean(covered)
+        result = scoring._summarise(sample, idle[part], solution, player, seeds[part])
+        results.append([result.score, *result.interval])
+    scores, lows, highs = np.transpose(results)
+    needed = np.ptp(np.quantile(scores, [0.025, 0.975]))
+    print("WIDTH", np.mean((lows <= truth) & (truth <= highs)), np.median(highs - lows) / needed)
+    return np.mean((lows <= truth) & (truth <= highs)), np.median(highs - lows) / needed
 
 
 @pytest.mark.parametrize(
@@ -45,15 +49,46 @@ def coverage(env, policy, samples, episodes, monkeypatch):
         ("ArbitrageMarkov", "rolling_horizon"),
         ("HomeBatteryArbitrage", "timer"),
         ("SolarHome", "self_consumption"),
+        ("DemandCharge", "peak_shaving"),
+        ("DemandChargeBusiness", "lowest_cap"),
         pytest.param("HomeBattery", "timer", marks=pytest.mark.slow),
     ],
 )
 def test_95_in_100_cover(name, policy, monkeypatch):
-    assert coverage(make(name), policy, 1500, 60, monkeypatch) == pytest.approx(0.95, abs=0.02)
+    covered, width = coverage(make(name), policy, 1500, 60, monkeypatch)
+    assert covered == pytest.approx(0.95, abs=0.02)
+    assert width < 1.25
+
+
+def test_95_in_100_cover_in_a_fleet_whose_idle_is_sampled(monkeypatch):
+    """A score is a share of the upper bound, so that is taken as exact here."""
+    env = make("HomeFleetLarge")
+    monkeypatch.setattr(baselines.solve(env), "error", 0.0)
+    covered, width = coverage(env, "self_consumption", 800, 40, monkeypatch)
+    assert covered == pytest.approx(0.95, abs=0.025)
+    assert width < 1.25
+
+
+def test_an_outlier_of_the_zero_does_not_stretch_a_poor_score_to_the_optimum():
+    """The optimum is 515, and the zero earns 420 on all but one of 40 days."""
+    generator = np.random.default_rng(0)
+    returns, zero_returns = generator.normal([[70], [420]], [[20], [5]], (2, 40))
+    zero_returns[0] = 100
+    span = 515 - zero_returns.mean()
+    score = (returns.mean() - zero_returns.mean()) / span
+    low, high = ratio_interval(
+        score,
+        span,
+        returns,
+        zero_returns,
+        lambda s: standard_error(returns - (1 - s) * zero_returns),
+    )
+    assert -4.5 < low < (70 - 420) / 95 < score < high < -1
 
 
 def test_samples_too_small_to_hold_a_price_spike_still_cover(monkeypatch):
-    assert coverage(make("RegDBasepoint"), "recentre", 400, 15, monkeypatch) >= 0.925
+    covered, width = coverage(make("RegDBasepoint"), "recentre", 400, 15, monkeypatch)
+    assert covered >= 0.925 and width < 3
 
 
 RARE_SPIKES = {
@@ -72,7 +107,8 @@ RARE_SPIKES = {
 def test_30_days_of_a_grid_battery_cover(policy, parameters, samples, monkeypatch):
     """One small sample in eight has no spike, and without an allowance 78 in 100 would cover."""
     env = gym.make("storage_envs/GridBattery-v0", **parameters)
-    assert coverage(env, policy, samples, 30, monkeypatch) >= 0.935
+    covered, width = coverage(env, policy, samples, 30, monkeypatch)
+    assert covered >= 0.935 and width < 3
 
 
 def test_a_policy_that_hardly_acts_gets_its_plain_mean_and_honest_intervals(monkeypatch):
@@ -81,7 +117,8 @@ def test_a_policy_that_hardly_acts_gets_its_plain_mean_and_honest_intervals(monk
     result = baselines.score(timid, env, 1000)
     assert result.mean_return == result.plain_return
     assert result.plain_standard_error < result.standard_error < 0.2  # the reduced form's is 1.3
-    assert coverage(env, timid, 300, 60, monkeypatch) >= 0.95
+    covered, width = coverage(env, timid, 300, 60, monkeypatch)
+    assert covered >= 0.95 and width < 3
 
 
 def test_a_rare_reward_is_sized_as_well_where_returns_are_costs():

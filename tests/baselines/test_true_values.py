@@ -50,6 +50,26 @@ def played_on(env, solution, middle, episodes):
     return decision, rewards[decision.episodes], (rewards - luck)[decision.episodes]
 
 
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [*((name, {}) for name in NAMES if name != "RegulationScheduled"), *VARIED[1:4]],
+)
+def test_a_final_observation_is_worth_nothing(name, parameters):
+    env = make(name, **(SMALL_REGD if "RegD" in name else {}) | parameters)
+    solution, data = baselines.solve(env), baselines.transitions("random", env, episodes=3)
+    final, actions = data["next_observations"][data["terminals"]], data["actions"][:3]
+    assert (
+        list(solution.state_value(final)) == list(solution.action_value(final, actions)) == [0] * 3
+    )
+    assert not solution.model.is_final(data["observations"]).any()
+
+
+def test_a_final_observation_that_cannot_be_told_from_a_first_one_is_warned_of():
+    data = baselines.transitions("idle", "RandomPermissionHard", episodes=1)
+    with pytest.warns(baselines.ScoreWarning, match="if the episode has terminated"):
+        baselines.solve("RandomPermissionHard").state_value(data["next_observations"][-1])
+
+
 @pytest.mark.parametrize(("name", "parameters"), [*((name, {}) for name in NAMES), *VARIED])
 def test_an_action_value_is_the_mean_of_what_follows(name, parameters):
     env = make(name, **(SMALL_REGD if "RegD" in name else {}) | parameters)

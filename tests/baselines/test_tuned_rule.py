@@ -72,7 +72,7 @@ def test_the_search_finds_what_a_full_sweep_finds_and_keeps_off_the_test_seeds(m
     scenario, played = scenario_of("Arbitrage"), []
 
     def spy(rule, candidates, seeds):
-        played.extend(seeds)
+        played.extend(seeds if isinstance(rule, Threshold) else ())
         return mean_returns(rule, candidates, seeds)
 
     def earned(premium):
@@ -88,7 +88,7 @@ def test_the_search_finds_what_a_full_sweep_finds_and_keeps_off_the_test_seeds(m
 
 def test_the_numbers_are_repeatable_found_late_and_kept(tmp_path, monkeypatch):
     def numbers():
-        tuning._best_numbers.cache_clear()
+        tuning._tuned.cache_clear()
         return baselines.policy("tuned_rule", "Arbitrage").numbers
 
     first = numbers()
@@ -111,3 +111,17 @@ def test_the_mean_ahead_goes_round_the_list():
     for step, reach in itertools.product(range(9), range(11)):
         expected = np.tile(cycle, 6)[step + 1 :][: max(reach, 1)].mean()
         assert mean_ahead(cycle, np.array([step]), reach) == pytest.approx(expected)
+
+
+def test_a_rule_that_cannot_beat_idle_does_nothing():
+    flat = dict.fromkeys(["import_price", "export_price", "terminal_price"], 0.25)
+    env = make("HomeFleet", feeder_import_limit=None, feeder_export_limit=None, **flat)
+    rule, idle = (baselines.rollout(name, env, episodes=50) for name in ("tuned_rule", "idle"))
+    assert rule["reward"].sum() == idle["reward"].sum()
+    assert "does nothing" in repr(baselines.policy("tuned_rule", env))
+    assert not baselines.policy("tuned_rule", make("HomeFleet")).does_nothing
+
+
+@pytest.mark.slow
+def test_the_demand_charges_rule_uses_tomorrows_price_and_a_reserve():
+    assert baselines.score("tuned_rule", "DemandCharge").score > 0.93

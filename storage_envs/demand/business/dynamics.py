@@ -17,6 +17,7 @@ STATE = state_type(
 )
 # Compiled code is cached only if it calls functions by their own names.
 _begin_bill, _advance_bill, _observe_bill = demand.begin, demand.advance, demand.observe
+_redraw_bill = demand.redraw
 
 
 @inlined
@@ -59,4 +60,9 @@ def observe(market: Market, state: State, out: np.ndarray) -> None:
             shown[index] = ahead[index]
 
 
-DYNAMICS = Dynamics(STATE, begin, advance, observe)
+@inlined
+def redraw(market: Market, state: State) -> None:
+    _redraw_bill(market.demand, state)
+
+
+DYNAMICS = Dynamics(STATE, begin, advance, observe, redraw)

@@ -185,3 +185,9 @@ def test_the_default_brackets_are_narrow(name, widest):
 def test_a_thousand_homes_are_solved_and_scored():
     result = baselines.score("optimal", scenario_of(FLEET, homes=1000), episodes=200)
     assert 0.995 < result.score < 1
+
+
+def test_a_wide_bracket_is_warned_of():
+    with pytest.warns(baselines.ScoreWarning, match=r"only known .* 2\d% of the gain"):
+        baselines.solve("HomeFleet", homes=1)
+    assert baselines.solve("HomeFleet").caveat is None

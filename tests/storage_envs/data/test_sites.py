@@ -195,6 +195,11 @@ def test_a_series_in_utc_is_paired_by_instant_with_one_that_has_a_zone(in_utc):
         calibrate("SolarHome", **naive)
 
 
+@pytest.mark.parametrize(("heading", "kilowatts"), [("Load (k W)", 1), ("load_m_w", 1000)])
+def test_a_prefix_that_is_parted_from_its_watt_still_counts(heading, kilowatts):
+    assert set(load_series(saved(pd.Series(1.0, TIMES, name=heading)), "kW")) == {kilowatts}
+
+
 def test_messages_name_the_option_that_the_file_needs():
     meter = pd.DataFrame({"Import (kWh)": HOMES["7"], "Export (kWh)": HOMES["3"]})
     with pytest.raises(ValueError, match=r"column=.*subtract= "):
