@@ -59,6 +59,7 @@ SIZES = {
     "GridBattery": Size("steps", 2),
     "SolarHome": Size("steps", 2),
     "DemandCharge": Size("days", 1),
+    "DemandChargeBusiness": Size("days", 1),
     "HomeFleet": Size("homes", 1),
     "HomeFleetLarge": Size("homes", 1),
 }

@@ -26,8 +26,9 @@ from storage_envs.compiler.fingerprints import (
     package_of,
 )
 from storage_envs.compiler.numba_internals import (
-    compile_once_for_constants,
+    call_through_twin,
     keep_code_in,
+    pause_collector_while_compiling,
     without_reference_counts,
 )
 from storage_envs.output.disk import cache_folder, write_atomically
@@ -69,11 +70,17 @@ class _CodeFiles:
             raise NoFingerprint
         return known[self]
 
-    def load(self, argument_types: Any, processor: Any) -> bytes | None:
+    def note_compiling(self) -> bool:
+        """Remember what the function is as it is compiled, and say whether that is known."""
         try:
             self._compiled_as.add(self.current_fingerprint({}))
         except NoFingerprint:
             self._compiled_as.add("unknown")
+            return False
+        return True
+
+    def load(self, argument_types: Any, processor: Any) -> bytes | None:
+        if not self.note_compiling():
             return None
         path = self._path(argument_types, processor)
         content = path.read_bytes() if path.is_file() else b""
@@ -122,12 +129,13 @@ def compiled(function: Compiled | None = None, **options: Any) -> Any:
         # Numba would take the arithmetic of whichever caller is compiled first, such as a solver.
         options = {"fastmath": False} | options
     # The project passes no function as a value, which is all that the C wrapper is for.
-    own_options: dict[str, Any] = options | {"no_cfunc_wrapper": in_project(function)}
-    dispatcher = numba.njit(error_model="numpy", **own_options)(function)
+    numba_options = options | {"error_model": "numpy", "no_cfunc_wrapper": in_project(function)}
+    dispatcher = numba.njit(**numba_options)(function)
+    pause_collector_while_compiling(dispatcher)
     if in_project(function):
-        compile_once_for_constants(dispatcher)
-        _FILES[dispatcher] = _CodeFiles(function, options)
-        keep_code_in(_FILES[dispatcher], dispatcher)
+        files = _FILES[dispatcher] = _CodeFiles(function, options)
+        keep_code_in(files, dispatcher)
+        call_through_twin(dispatcher, numba_options, before_compiling=files.note_compiling)
     return dispatcher
 
 

@@ -1,8 +1,17 @@
-"""All that rests on Numba's private members. If they change, code is simply compiled afresh."""
+"""Shortcuts that rest on Numba's private members. If those change, Numba's usual ways take over."""
 
 import contextlib
+import functools
+import gc
 import pickle
+import weakref
+from collections.abc import Callable
 from typing import Any, Protocol
+
+import numba
+from numba.extending import typeof_impl
+
+_TWIN_MAKERS: weakref.WeakKeyDictionary[Any, Callable[[], Any]] = weakref.WeakKeyDictionary()
 
 
 class CodeStore(Protocol):
@@ -21,27 +30,108 @@ def without_reference_counts() -> dict[str, bool]:
     return {}
 
 
-def compile_once_for_constants(dispatcher: Any) -> None:
-    """Numba compiles a function again for each constant that compiled code passes it, such as 0 or
-    True. Inlining folds constants anyway, so they are typed as any other number."""
-    with contextlib.suppress(Exception):
-        from numba import types
+def pause_collector_while_compiling(dispatcher: Any) -> None:
+    """Compiling makes millions of small objects, which Python's garbage collector scans in vain."""
+    numbas_own = dispatcher.compile
 
-        constants = types.IntegerLiteral, types.BooleanLiteral
-        template = dispatcher.get_call_template
+    def compile_paused(*arguments: Any, **keywords: Any) -> Any:
+        was_running = gc.isenabled()
+        gc.disable()
+        try:
+            return numbas_own(*arguments, **keywords)
+        finally:
+            if was_running:
+                gc.enable()
 
-        def get_call_template(arguments: tuple[object, ...], keywords: object) -> object:
-            plain = (
-                each.literal_type if isinstance(each, constants) else each for each in arguments
-            )
-            offered, signature, types_given, keywords = template(tuple(plain), keywords)
-            # Among the other versions may be one for a state that this one extends, and Numba
-            # warns when it so much as weighs that.
-            exact = [case for case in offered.cases if case.args == tuple(types_given)]
-            offered.cases = exact or offered.cases
-            return offered, signature, types_given, keywords
+    dispatcher.compile = compile_paused
 
-        dispatcher.get_call_template = get_call_template
+
+def call_through_twin(
+    dispatcher: Any, options: dict[str, Any], before_compiling: Callable[[], object]
+) -> None:
+    """Have compiled callers of a function use a twin of it that is cheaper to compile.
+
+    Numba optimises every function, turns it into machine code and wraps it for Python, and then
+    repeats most of that in each caller. The twin stops at LLVM's intermediate code, so the work is
+    done once, in the function that Python calls.
+    """
+    make = functools.partial(_twin, dispatcher.py_func, options, before_compiling)
+    _TWIN_MAKERS[dispatcher] = functools.cache(make)
+    _show_twins_to_callers(type(dispatcher))
+
+
+@functools.cache
+def _show_twins_to_callers(kind_of_dispatcher: type) -> None:
+    numbas_own = typeof_impl.dispatch(kind_of_dispatcher)
+
+    @typeof_impl.register(kind_of_dispatcher)
+    def type_of_callee(dispatcher: Any, context: Any) -> Any:
+        if dispatcher in _TWIN_MAKERS and twins_work():
+            dispatcher = _TWIN_MAKERS[dispatcher]()
+        return numbas_own(dispatcher, context)
+
+
+@functools.cache
+def twins_work() -> bool:
+    """Whether this version of Numba compiles a small call through a twin correctly."""
+    try:
+        double = _twin(lambda number: 2 * number, {}, lambda: None)
+        return numba.njit(lambda: double(21), no_cfunc_wrapper=True)() == 42  # type: ignore[call-overload]
+    except Exception:
+        return False
+
+
+def _twin(
+    function: Callable[..., Any], options: dict[str, Any], before_compiling: Callable[[], object]
+) -> Any:
+    no_wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    twin = numba.njit(pipeline_class=_link_only_compiler(), **options | no_wrappers)(function)
+    numbas_own = twin.get_call_template
+    constants = numba.types.IntegerLiteral, numba.types.BooleanLiteral
+
+    def get_call_template(arguments: tuple[object, ...], keywords: object) -> object:
+        before_compiling()
+        # Numba would compile again for each constant passed, such as 0 or True. Inlining folds
+        # constants anyway, so they are typed as any other number.
+        plain = (each.literal_type if isinstance(each, constants) else each for each in arguments)
+        offered, signature, types_given, keywords = numbas_own(tuple(plain), keywords)
+        # Among the other versions may be one for a state that this one extends, and Numba
+        # warns when it so much as weighs that.
+        exact = [case for case in offered.cases if case.args == tuple(types_given)]
+        offered.cases = exact or offered.cases
+        return offered, signature, types_given, keywords
+
+    twin.get_call_template = get_call_template
+    return twin
+
+
+@functools.cache
+def _link_only_compiler() -> type:
+    from numba.core import codegen, compiler
+
+    class LinkOnlyLibrary(codegen.JITCodeLibrary):
+        def _optimize_functions(self, module: Any) -> None:
+            module.data_layout = self._codegen._data_layout
+
+        def _optimize_final_module(self) -> None:
+            pass
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+
+    class LinkOnlyCompiler(compiler.Compiler):
+        def compile_extra(self, function: Any) -> Any:
+            state = self.state
+            state.library = LinkOnlyLibrary(state.targetctx.codegen(), function.__qualname__)
+            state.flags = state.flags.copy()
+            state.flags.no_compile = True
+            result = super().compile_extra(function)
+            # Callers look a version up by its entry point. Any unique built-in function will do.
+            key: Callable[..., None] = [].append
+            state.targetctx.insert_user_function(key, result.fndesc, [result.library])
+            return result._replace(entry_point=key)
+
+    return LinkOnlyCompiler
 
 
 def keep_code_in(store: CodeStore, dispatcher: Any) -> None:

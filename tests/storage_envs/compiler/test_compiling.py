@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numba
 import numpy as np
+import pytest
 
 from storage_envs import inlined, state_type, uniform
 
@@ -131,6 +132,34 @@ def test_changed_members_of_numba_cost_only_the_cache(tmp_path):
     code = "import numba.core.compiler as c; del c.CompileResult._reduce, c.CompileResult._rebuild"
     assert python(f"{code}\n{FIRST_STEP}first()", NUMBA_CACHE_DIR=tmp_path)[0] == STOCK
     assert not list(tmp_path.rglob("*/*"))
+
+
+@pytest.mark.parametrize(
+    ("change", "twins_work"),
+    [
+        ("", True),
+        # The hook gains an argument.
+        (
+            """
+from numba.core import dispatcher, types
+template = dispatcher._DispatcherBase.get_call_template
+dispatcher._DispatcherBase.get_call_template = lambda self, *given: template(self, *given[:2])
+def get_call_type(self, context, args, kws):
+    offered, signature, args, kws = self.dispatcher.get_call_template(args, kws, None)
+    found = offered(context).apply(args, kws)
+    return found and found.replace(pysig=signature)
+types.Dispatcher.get_call_type = get_call_type
+""",
+            False,
+        ),
+        ("from numba.core import codegen; del codegen.JITCodeLibrary", False),
+    ],
+    ids=["as it is", "a hook's arguments", "a class gone"],
+)
+def test_calls_between_functions_survive_a_change_in_numba(tmp_path, change, twins_work):
+    ask = "from storage_envs.compiler.numba_internals import twins_work; print(twins_work())"
+    printed = python(f"{change}\n{FIRST_STEP}first()\n{ask}", NUMBA_CACHE_DIR=tmp_path)[0]
+    assert printed.split() == [*STOCK.split(), str(twins_work)]
 
 
 def test_without_compiling_every_id_takes_the_same_steps_in_python():
