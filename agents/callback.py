@@ -4,7 +4,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 import baselines
 from agents.aliases import Curve
-from baselines.playing.calling import PolicyLike
+from baselines.contract.policy import PolicyLike
 from baselines.playing.player import Player
 from baselines.playing.wrapping import wrapping_of
 from storage_envs.contract.parameters import COUNT

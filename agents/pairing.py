@@ -1,8 +1,8 @@
-"""PPO on copies of a market that meet the same prices, and are judged against each other.
+"""PPO with common random numbers: copies of a market share a seed, and so meet the same prices.
 
-The seed fixes the market whatever the agent does, so what copies under one seed have in common is
-luck. Taking it out leaves the expected policy gradient as it is, and removes most of its noise.
-The critic likewise learns how values differ between the copies, such as by their stored energy.
+Each advantage has the mean of its group of copies subtracted. That baseline leaves the direction of
+the expected policy gradient as it is, and removes the noise that the prices cause. The critic
+likewise learns only how values differ between the copies, such as by their state of charge.
 """
 
 from collections.abc import Iterator
@@ -59,5 +59,5 @@ class PairedPolicy(ActorCriticPolicy):
     def evaluate_actions(
         self, obs: PyTorchObs, actions: torch.Tensor
     ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor | None]:
-        values, log_chances, entropy = super().evaluate_actions(obs, actions)
-        return less_group_mean(values, self.copies), log_chances, entropy
+        values, log_prob, entropy = super().evaluate_actions(obs, actions)
+        return less_group_mean(values, self.copies), log_prob, entropy

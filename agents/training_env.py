@@ -94,8 +94,8 @@ class TrainingVecEnv(StorageVecEnv):
         return observations, rewards.astype(np.float32), ended, infos
 
     def _potentials(self) -> np.ndarray | float:
-        worth = self._aids.energy_worth
-        return worth * self._simulator.states["energy"] if worth else 0.0
+        energy_value = self._aids.energy_worth
+        return energy_value * self._simulator.states["energy"] if energy_value else 0.0
 
     def between_rollouts(self) -> np.ndarray:
         """Bring the copies of each market back in step, hold a random action, and observe.

@@ -4,10 +4,10 @@ from baselines.backtesting import Backtest, backtest
 from baselines.contract.market import MarketBaselines, Study
 from baselines.contract.policy import Policy
 from baselines.contract.solution import Solution
+from baselines.contract.step import Step
 from baselines.contract.warning import ScoreWarning
 from baselines.markets import register_built_in as _register_built_in
 from baselines.offline import transitions
-from baselines.playing.episodes import Step
 from baselines.registry import register
 from baselines.scoring import Score, compare, score
 from baselines.solving import perfect_foresight, policy, policy_names, rollout, solve

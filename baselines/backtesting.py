@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from baselines.playing.calling import PolicyLike
+from baselines.contract.policy import PolicyLike
 from baselines.playing.carrying import (
     calendar_hours,
     calendar_notes,

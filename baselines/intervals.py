@@ -1,4 +1,4 @@
-"""Errors and confidence intervals of lopsided means."""
+"""Errors and confidence intervals for the means of skewed samples."""
 
 import math
 from collections.abc import Callable
@@ -6,13 +6,17 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize, special
 
-_REACHES = 2.0 ** np.arange(-2, 5)  # as multiples of the delta method's
-_FEWEST_TO_CHOOSE = 30  # fewer say little of a variance
-_CLEARLY_LESS = 1 / 4  # of the variance: near a tie, the form that the breakdowns add up to stays
+# Distances at which an interval's end is looked for, as multiples of the delta method's.
+_REACHES = 2.0 ** np.arange(-2, 5)
+_FEWEST_TO_CHOOSE = 30  # samples, as a variance estimated from fewer is unreliable
+# The plain form must have this share of the variance or less. Near a tie the reduced form is kept,
+# since the regrets by hour and by event add up to it.
+_CLEARLY_LESS = 1 / 4
 
 
-def standard_error(samples: np.ndarray, rare_swing: float = 0.0) -> float:
-    return math.sqrt(samples.var(ddof=1) / len(samples) + (rare_swing / len(samples)) ** 2)
+def standard_error(samples: np.ndarray, rare_event_size: float = 0.0) -> float:
+    """Of the mean, widened as if one more sample had been a rare event of this size."""
+    return math.sqrt(samples.var(ddof=1) / len(samples) + (rare_event_size / len(samples)) ** 2)
 
 
 def skewed_interval(
@@ -26,11 +30,11 @@ def skewed_interval(
     """
     count, variance = len(samples), samples.var()
     quantiles = special.stdtrit(count - 1, [1 - tail, tail])
-    lean = np.mean((samples - samples.mean()) ** 3) / variance**1.5 if variance**1.5 > 0 else 0.0
-    lean /= math.sqrt(count)
-    centred = quantiles - lean / 6
-    root = np.cbrt(1 + lean * centred)
-    moved = 3 * centred / (root**2 + root + 1)  # 3 (root - 1) / lean, but safe where lean is 0
+    skew = np.mean((samples - samples.mean()) ** 3) / variance**1.5 if variance**1.5 > 0 else 0.0
+    skew /= math.sqrt(count)
+    centred = quantiles - skew / 6
+    root = np.cbrt(1 + skew * centred)
+    moved = 3 * centred / (root**2 + root + 1)  # 3 (root - 1) / skew, but safe where skew is 0
     low, high = mean - quantiles * error - (moved - quantiles) * standard_error(samples)
     return float(low), float(high)
 
@@ -69,17 +73,19 @@ def ratio_interval(
     return (low, high) if np.ptp(zero_returns) == 0 else (end(0, low), end(1, high))
 
 
-def takes_plain_form(plain: np.ndarray, reduced: np.ndarray, unseen: float = 0.0) -> np.ndarray:
+def takes_plain_form(
+    plain: np.ndarray, reduced: np.ndarray, rare_reward: float = 0.0
+) -> np.ndarray:
     """For each sample, whether its plain form should stand in for its reduced one.
 
     The odd samples choose for the even ones, and the other way round. A choice made on the same
     samples would favour whichever form had missed its rare large values, and so would be biased.
-    The plain form must win even with one more sample that is `unseen` away from the rest.
+    The plain form must win even with one more sample that is `rare_reward` away from the rest.
     """
     chosen = np.zeros(len(plain), bool)
     if len(plain) >= 2 * _FEWEST_TO_CHOOSE:
         for half in (0, 1):
             others = slice(1 - half, None, 2)
-            plain_variance = plain[others].var() + unseen**2 / len(plain[others])
+            plain_variance = plain[others].var() + rare_reward**2 / len(plain[others])
             chosen[half::2] = plain_variance < _CLEARLY_LESS * reduced[others].var()
     return chosen

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from baselines.playing.calling import PolicyLike
+from baselines.contract.policy import PolicyLike
 from baselines.playing.episodes import play, seed_range
 from baselines.playing.wrapping import wrapping_of
 from baselines.solving import resolve, solve

@@ -1,8 +1,8 @@
 """How far a policy is from optimal, and where it loses the rest.
 
-Each episode gives two unbiased estimates of the policy's expected return: the plain sum of its
-rewards, and that sum less its luck, which the solution works out step by step. With an exact
-solution the second is the optimal value less the regret of the episode's decisions.
+Each episode gives two unbiased estimates of the policy's expected return. The plain one is the sum
+of its rewards. The reduced one subtracts a control variate of mean zero, which the solution works
+out step by step. With an exact solution, that leaves the optimal value less the episode's regret.
 """
 
 import dataclasses
@@ -14,11 +14,12 @@ from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
 
+from baselines.contract.policy import PolicyLike
 from baselines.contract.solution import Solution
+from baselines.contract.step import Step
 from baselines.contract.warning import ScoreWarning
 from baselines.intervals import ratio_interval, skewed_interval, standard_error, takes_plain_form
-from baselines.playing.calling import PolicyLike
-from baselines.playing.episodes import Step, play, seed_range
+from baselines.playing.episodes import play, seed_range
 from baselines.playing.player import Player
 from baselines.playing.wrapping import wrapping_of
 from baselines.solving import labelled, policy_names, resolve, solve
@@ -27,7 +28,7 @@ from storage_envs.envs.scenario import EnvLike, Scenario
 from storage_envs.output.progress import progress
 
 EPISODES = Number(at_least=2, whole=True)
-_FALSE_ALARMS = 7e-6  # the chance of 4.5 standard errors
+_FALSE_ALARMS = 7e-6  # the probability of 4.5 standard errors
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Score:
     interval: tuple[float, float]
     """The 95% confidence interval of `score`."""
     mean_return: float
-    """With the variance reduction, unless the plain return is clearly the sharper."""
+    """With the variance reduction, unless the plain return clearly varies less."""
     standard_error: float
     plain_return: float
     """The ordinary Monte Carlo mean."""
@@ -85,7 +86,7 @@ class _Tally:
 
     def __init__(self, solution: Solution, episodes: int) -> None:
         self._solution = solution
-        self.plain, self.luck = np.zeros(episodes), np.zeros(episodes)
+        self.plain, self.control_variate = np.zeros(episodes), np.zeros(episodes)
         self.by_event, self.by_hour = np.zeros(len(solution.model.event_names)), np.zeros(24)
         self.last_hour = 0
         self._gain = abs(solution.value - (solution.idle_value() or 0.0))
@@ -93,10 +94,12 @@ class _Tally:
     def add(self, step: Step) -> None:
         solution = self._solution
         if step.before["step"][0] == 0:
-            self.luck[step.episodes] += solution.opening_luck(step.before, step.observations)
-        regrets, luck = solution.assess(step)
+            self.control_variate[step.episodes] += solution.opening_control_variate(
+                step.before, step.observations
+            )
+        regrets, control_variate = solution.assess(step)
         self.plain[step.episodes] += step.after["reward"]
-        self.luck[step.episodes] += luck
+        self.control_variate[step.episodes] += control_variate
         if regrets is None:
             self.by_event, self.by_hour = self.by_event[:0], self.by_hour[:0]
             return
@@ -108,20 +111,20 @@ class _Tally:
 
     @property
     def reduced(self) -> np.ndarray:
-        return self.plain - self.luck
+        return self.plain - self.control_variate
 
     @property
-    def unseen(self) -> float:
+    def rare_reward(self) -> float:
         """The size of a rare reward, which the plain returns of a sample may well lack."""
         return max(self._gain, float(self.reduced.std()))
 
     @property
     def is_plain(self) -> np.ndarray:
-        return takes_plain_form(self.plain, self.reduced, self.unseen)
+        return takes_plain_form(self.plain, self.reduced, self.rare_reward)
 
     @property
     def returns(self) -> np.ndarray:
-        """Each episode's estimate, in the sharper form."""
+        """Each episode's estimate, plain or reduced, whichever varies less."""
         return np.where(self.is_plain, self.plain, self.reduced)
 
 
@@ -257,8 +260,11 @@ def _summarise(
     zero: str = "idle",
 ) -> Score:
     episodes, returns, zero_value = len(seeds), tally.returns, float(zero_returns.mean())
-    plain_swing, reduced_swing = solution._rare_swings(player)
-    swing = max(plain_swing, reduced_swing, tally.unseen) if tally.is_plain.any() else reduced_swing
+    # Each standard error allows for one rare event that the sample may have missed.
+    plain_event, reduced_event = solution._rare_event_sizes(player)
+    rare_event = reduced_event
+    if tally.is_plain.any():
+        rare_event = max(plain_event, reduced_event, tally.rare_reward)
     mean, span = float(returns.mean()), solution.value - zero_value
     tolerance = solution.error + 1e-9 * max(abs(solution.value), abs(mean), 1e-3)
     doubt = 0.0 if zero == "idle" else 2 * standard_error(zero_returns)
@@ -267,7 +273,7 @@ def _summarise(
 
         def error_at(score: float) -> float:
             # The zero's value may be an estimate from the same episodes.
-            sampling = standard_error(returns - (1 - score) * zero_returns, swing)
+            sampling = standard_error(returns - (1 - score) * zero_returns, rare_event)
             return math.hypot(sampling, score * solution.error)
 
         share_error = error_at(share) / span
@@ -278,16 +284,16 @@ def _summarise(
         if not solution.certified or zero != "idle":
             reason = f"the optimum cannot be told from {zero}"
         _warn(f"the score is undefined, as {reason}: compare returns instead")
-    _check_agreement(tally, solution, max(plain_swing, abs(span)), tolerance)
+    _check_agreement(tally, solution, max(plain_event, abs(span)), tolerance)
     by_event = (tally.by_event / episodes).tolist()
     return Score(
         score=share,
         score_error=share_error,
         interval=interval,
         mean_return=mean,
-        standard_error=standard_error(returns, swing),
+        standard_error=standard_error(returns, rare_event),
         plain_return=float(tally.plain.mean()),
-        plain_standard_error=standard_error(tally.plain, plain_swing),
+        plain_standard_error=standard_error(tally.plain, plain_event),
         optimal_value=solution.value,
         idle_value=zero_value,
         regret=solution.value - mean,
@@ -300,14 +306,16 @@ def _summarise(
     )
 
 
-def _check_agreement(tally: _Tally, solution: Solution, swing: float, tolerance: float) -> None:
-    """Warn where the episodes contradict the solution, allowing for one that moves by `swing`."""
+def _check_agreement(
+    tally: _Tally, solution: Solution, rare_event: float, tolerance: float
+) -> None:
+    """Warn where the episodes contradict the solution, allowing for one rare event of this size."""
 
     def plausible_means(samples: np.ndarray) -> tuple[float, float]:
-        error = standard_error(samples, swing)
+        error = standard_error(samples, rare_event)
         return skewed_interval(float(samples.mean()), error, samples, _FALSE_ALARMS / 2)
 
-    plain, (low, high) = tally.plain.mean(), plausible_means(tally.luck)
+    plain, (low, high) = tally.plain.mean(), plausible_means(tally.control_variate)
     seeing_the_future = (
         "the policy most likely sees the future, as through a deepcopy or a pickle of the "
         "environment: plan on env.unwrapped.fork() instead. Otherwise the environment and the "

@@ -10,10 +10,9 @@ import pandas as pd
 
 from baselines.cache import solution_of
 from baselines.constant import constant_policy
-from baselines.contract.policy import Policy, Rule, random_policy
+from baselines.contract.policy import Policy, PolicyLike, Rule, random_policy
 from baselines.contract.solution import Solution
 from baselines.contract.warning import ScoreWarning
-from baselines.playing.calling import PolicyLike
 from baselines.playing.episodes import returns_of, seed_range, table_of
 from baselines.playing.player import Player
 from baselines.playing.wrapping import Wrapping, wrapping_of
@@ -115,7 +114,7 @@ def labelled(
         names = policy_names(env)
         return {name: name for name in names if name == "optimal" or not policy(name, env).slow}
     several = isinstance(policies, Iterable) and not isinstance(policies, str)
-    listed: list[PolicyLike] = list(policies) if several else [policies]
+    listed: list[Any] = list(policies) if several else [policies]
     if not all(isinstance(name, str) for name in listed):
         refuse("policies", policies, "baselines' names, or a dict such as {'mine': policy}")
     return {name: name for name in listed}

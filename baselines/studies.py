@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from baselines.contract.market import Study
-from baselines.playing.calling import PolicyLike
+from baselines.contract.policy import PolicyLike
 from baselines.playing.wrapping import wrapping_of
 from baselines.registry import baselines_of, missing
 from baselines.solving import labelled, resolve

@@ -15,7 +15,7 @@ from storage_envs import Feature, Number, Numbers, inlined, parameter, uniform
 
 CALM, TIGHT, ALERT = range(3)
 HOLD, BUY, SELL = range(3)
-CHANCES = ((0.85, 0.15, 0.0), (0.3, 0.5, 0.2), (0.2, 0.3, 0.5))
+PROBABILITIES = ((0.85, 0.15, 0.0), (0.3, 0.5, 0.2), (0.2, 0.3, 0.5))
 
 
 # Stage 1: the dynamics, which Numba compiles. They give gym.make, make_vec, training and rollout.
@@ -37,10 +37,10 @@ def begin(market, state):
 
 def advance(market, state, action):
     state.energy, reward = outcome(market, state.energy, state.grid, int(action[0]))
-    draw, chances = uniform(state), market.chances[state.grid]
+    draw, probabilities = uniform(state), market.probabilities[state.grid]
     state.grid = CALM
-    while state.grid < ALERT and draw >= chances[state.grid]:
-        draw -= chances[state.grid]
+    while state.grid < ALERT and draw >= probabilities[state.grid]:
+        draw -= probabilities[state.grid]
         state.grid += 1
     state.time += 1
     state.done = state.time == market.hours
@@ -63,8 +63,10 @@ class AlertModel(storage_envs.Model):
     prices: tuple = parameter(
         (20, 45, 70), Numbers(dimensions=(1,), length=3), "Price in each state of the grid ($/MWh)"
     )
-    chances: tuple = parameter(
-        CHANCES, Numbers(dimensions=(2,), length=3), "Chances of the next hour's state, by row"
+    probabilities: tuple = parameter(
+        PROBABILITIES,
+        Numbers(dimensions=(2,), length=3),
+        "Probabilities of the next hour's state, by row",
     )
 
     action_meaning = "0 holds, 1 buys a block and 2 sells one."
@@ -101,7 +103,7 @@ class AlertSolution(baselines.Solution):
         self.values = np.zeros((model.hours + 1, *shape))
         self.action_values = np.zeros((model.hours, *shape, 3))
         for hour in reversed(range(model.hours)):
-            expected = self.values[hour + 1] @ market.chances.T
+            expected = self.values[hour + 1] @ market.probabilities.T
             for energy, grid, action in np.ndindex(*shape, 3):
                 after, reward = outcome(market, energy, grid, action)
                 self.action_values[hour, energy, grid, action] = reward + expected[after, grid]
@@ -116,16 +118,16 @@ class AlertSolution(baselines.Solution):
     def act(self, observations: np.ndarray) -> np.ndarray:
         return self.choices(observations).argmax(axis=1)
 
-    # Stage 3: regret shows where an agent loses, and luck, a control variate, cuts the variance.
+    # Stage 3: regret shows where an agent loses, and a control variate cuts the variance.
     def regrets(self, observations: np.ndarray, actions: np.ndarray) -> np.ndarray:
         choices = self.choices(observations)
         return choices.max(axis=1) - choices[np.arange(len(actions)), actions]
 
-    def luck(self, step: baselines.Step) -> np.ndarray:
+    def control_variate(self, step: baselines.Step) -> np.ndarray:
         possible = self.values[step.after["step"], step.after["energy"]]
-        chances = np.array(self.model.chances)[step.before["grid"]]
+        probabilities = np.array(self.model.probabilities)[step.before["grid"]]
         met = possible[np.arange(len(possible)), step.after["grid"]]
-        return met - (chances * possible).sum(axis=1)
+        return met - (probabilities * possible).sum(axis=1)
 
 
 baselines.register("GridAlert", baselines.MarketBaselines(solvers={"induction": AlertSolution}))

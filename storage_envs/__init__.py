@@ -39,7 +39,7 @@ __all__ = [
     "state_type",
     "uniform",
 ]
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Imported on first use, as they load Numba.
 _MODULES = {

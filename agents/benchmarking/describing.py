@@ -12,7 +12,7 @@ OPTIMUM, AGENT, PLANNER, RULE = "optimum", "agent", "planner", "simple rule"
 _EVERYWHERE = {
     "optimal": (OPTIMUM, "The solver's policy."),
     "constant": (RULE, "The best single action, whatever the state, found on other seeds."),
-    "random": (RULE, "Any action, with equal chances."),
+    "random": (RULE, "Any action, with equal probabilities."),
     "idle": (RULE, "The action that does nothing."),
 }
 

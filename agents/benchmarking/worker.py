@@ -11,6 +11,7 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import gymnasium as gym
 
@@ -22,7 +23,7 @@ from agents.benchmarking.folder import FORMAT_VERSION, POLICY_PICTURE, RUN
 from agents.benchmarking.jobs import RESULT, Job, import_object
 from agents.benchmarking.staleness import code_digest
 from agents.versions import versions
-from baselines.playing.calling import PolicyLike
+from baselines.contract.policy import PolicyLike
 from baselines.playing.wrapping import Wrapping, names_of, wrapping_of
 from baselines.registry import baselines_of
 from baselines.scoring import compare_with_returns
@@ -87,20 +88,21 @@ def _run(job: Job, env: gym.Env, make_policy: MakePolicy | None, folder: Path) -
         warnings.warn(message, baselines.ScoreWarning, stacklevel=1)
     baselines.solve(model)  # now, so that it is not counted as training
     started, curve = time.process_time(), []
+    played_on: EnvLike = env
     if job.algorithm is None:
         policies = labelled(None, env) | {name: name for name in job.settings.values()}
     elif make_policy is None:
         agent = _trained(job, env, folder / RUN)
         policies, curve = {job.label: agent}, agent.curve
     else:
-        policy, env = _as_played(make_policy(env, job.seed), env, job.algorithm)
+        policy, played_on = _as_played(make_policy(env, job.seed), env, job.algorithm)
         policies = {job.label: policy}
     seconds = agent.record["core_seconds"] if job.is_ours else time.process_time() - started
-    measured = _measured(policies, env, job.episodes)
+    measured = _measured(policies, played_on, job.episodes)
     label, policy = next(iter(policies.items()))
     if job.seed == 0 and baselines_of(model).draw_policies:
         pair = {label: policy, "optimal": "optimal"}
-        figure = label_money(baselines.plot_policies(pair, env), job.currency)
+        figure = label_money(baselines.plot_policies(pair, played_on), job.currency)
         figure.savefig(folder / POLICY_PICTURE)
     return {
         "job": dataclasses.asdict(job),
@@ -109,8 +111,8 @@ def _run(job: Job, env: gym.Env, make_policy: MakePolicy | None, folder: Path) -
         "seconds": seconds,
         "curve": curve,
         **measured,
-        "episode": {label: _first_episode(policy, env)} if job.seed == 0 else {},
-        "varied": _varied(job, policies, env),
+        "episode": {label: _first_episode(policy, played_on)} if job.seed == 0 else {},
+        "varied": _varied(job, policies, played_on),
     }
 
 
@@ -138,7 +140,7 @@ def _as_played(policy: PolicyLike, env: gym.Env, path: str) -> tuple[PolicyLike,
     return policy, played_in
 
 
-def _wrapped_training_env(policy: PolicyLike) -> EnvLike | None:
+def _wrapped_training_env(policy: Any) -> EnvLike | None:
     """A Stable-Baselines3 model's own environment, if Gymnasium wrappers lie inside it."""
     trained_in = policy.get_env() if hasattr(policy, "get_vec_normalize_env") else None
     if trained_in is None:

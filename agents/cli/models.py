@@ -147,7 +147,7 @@ def score(
     beside them, on the environment that it was trained on.
     """
     import baselines
-    from baselines.playing.calling import PolicyLike
+    from baselines.contract.policy import PolicyLike
 
     names = [*more_policies, *policies]
     given: dict[str, PolicyLike] = {}

@@ -20,7 +20,7 @@ from storage_envs.output.disk import NestingError, parse_json
 from storage_envs.registry import market_of
 
 if TYPE_CHECKING:
-    from baselines.playing.calling import PolicyLike
+    from baselines.contract.policy import PolicyLike
 
 SET = click.Option(
     ["--set", "assignments"],
@@ -43,27 +43,31 @@ POLICY = click.Option(
 class Command(click.Command):
     """A command that points to --set when a parameter is written as an option or an argument."""
 
+    allow_extra_args = True  # so that `parse_args` can refuse them, with advice
+
     def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
-        asks_for_help = any(flag in arguments for flag in context.help_option_names)
-        if SET in self.params and not asks_for_help:
-            try:
-                given, extra, _ = self.make_parser(context).parse_args(list(arguments))
-            except click.NoSuchOption as error:
-                name = error.option_name.lstrip("-").replace("-", "_")
-                assignment = f"{name}={_value_after(error.option_name, arguments)}"
-                if error.possibilities:  # it may as well be a slip for one of those
-                    assignment = "NAME=VALUE"
-                message = f"{error.format_message()} {self._advice(assignment)}"
-                raise click.UsageError(message, context) from None
-            split_assignments(given.get("assignments", []))  # refuses `--set capacity 3` first
-            for word in [*self._positional_words(given), *extra]:
+        takes_parameters = SET in self.params
+        try:
+            extra = super().parse_args(context, list(arguments))
+        except click.NoSuchOption as error:
+            if not takes_parameters:
+                raise
+            name = error.option_name.lstrip("-").replace("-", "_")
+            assignment = f"{name}={_value_after(error.option_name, arguments)}"
+            if error.possibilities:  # it may as well be a slip for one of those
+                assignment = "NAME=VALUE"
+            message = f"{error.format_message()} {self._advice(assignment)}"
+            raise click.UsageError(message, context) from None
+        if takes_parameters:
+            split_assignments(context.params["assignments"])  # refuses `--set capacity 3` first
+            for word in [*self._positional_words(context.params), *extra]:
                 if re.match(r"\w+=", word) and not Path(word).exists():
                     raise click.UsageError(f"Unexpected {word!r}. {self._advice(word)}", context)
-            if extra:
-                help_command = f"{context.command_path} --help"
-                message = f"Unexpected {extra[0]!r}, which needs an option: see {help_command}"
-                raise click.UsageError(message, context)
-        return super().parse_args(context, arguments)
+        if extra:
+            help_command = f"{context.command_path} --help"
+            message = f"Unexpected {extra[0]!r}, which needs an option: see {help_command}"
+            raise click.UsageError(message, context)
+        return extra
 
     def _advice(self, assignment: str) -> str:
         quoted = shlex.quote(assignment)

@@ -40,8 +40,8 @@ def gain_by_chords(
 
     @functools.lru_cache(_SCALES_KEPT)
     def expectation(scale: float) -> tuple[np.ndarray, np.ndarray]:
-        law = market.shocks, tails, carried, scale, nodes
-        return node_weights(*law, False), steepest * overshoots(*law)[:, None]
+        distribution = market.shocks, tails, carried, scale, nodes
+        return node_weights(*distribution, False), steepest * overshoots(*distribution)[:, None]
 
     values = _final_values(market, cells)
     for done, (discount, mean, scale) in enumerate(tracked(_steps_backward(market), "Solving")):
@@ -65,9 +65,9 @@ def gain_by_tangents(market: Market, cells: int, nodes: np.ndarray) -> float:
     for discount, mean, scale in tracked(_steps_backward(market), "Bounding"):
         best, moves = best_at_levels(market, discount * values, mean + nodes)
         best_slopes = slopes_after(market, discount * slopes, moves)
-        chances, offsets = expectation(scale)
-        values = chances @ best + offsets @ best_slopes
-        slopes = market.persistence * (chances @ best_slopes)
+        probabilities, offsets = expectation(scale)
+        values = probabilities @ best + offsets @ best_slopes
+        slopes = market.persistence * (probabilities @ best_slopes)
     return _opening_gain(market, values)
 
 

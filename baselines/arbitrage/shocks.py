@@ -7,7 +7,7 @@ import numpy as np
 from storage_envs.compiler.decorators import compiled, inlined
 from storage_envs.parts.searching import count_up_to
 
-_NORMAL_REACH = 8.5  # standard deviations, beyond which a chance is lost in rounding
+_NORMAL_REACH = 8.5  # standard deviations, beyond which a probability is lost in rounding
 
 
 def tail_sums(shocks: np.ndarray) -> np.ndarray:
@@ -19,7 +19,7 @@ def tail_sums(shocks: np.ndarray) -> np.ndarray:
 def mean_excess(
     shocks: np.ndarray, tails: np.ndarray, mean: float, scale: float, level: float
 ) -> float:
-    """E max(mean + scale * shock - level, 0), for the normal law if `shocks` is empty."""
+    """E max(mean + scale * shock - level, 0), for the normal distribution if `shocks` is empty."""
     if scale == 0:
         return max(mean - level, 0.0)
     edge = (level - mean) / scale
@@ -33,7 +33,7 @@ def mean_excess(
 
 
 @inlined
-def _chance_above(shocks: np.ndarray, mean: float, scale: float, level: float) -> float:
+def _probability_above(shocks: np.ndarray, mean: float, scale: float, level: float) -> float:
     if scale == 0:
         return 1.0 if mean > level else 0.0
     edge = (level - mean) / scale
@@ -97,20 +97,23 @@ def tangent_weights(
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each mean, the weights of f and of its slope at the nodes that give
     E f(mean + scale * shock), when f is the tangent at the nearest node."""
-    chances, offsets = np.empty((len(means), len(nodes))), np.empty((len(means), len(nodes)))
+    probabilities, offsets = np.empty((len(means), len(nodes))), np.empty((len(means), len(nodes)))
     for row, mean in enumerate(means):
-        # The chance of lying above a border between nodes, and the part of the mean from there.
-        chance, part = 1.0, _mean_of(shocks, tails, mean, scale)
+        # The probability of lying above a border between nodes, and the part of the mean from
+        # there.
+        probability, part = 1.0, _mean_of(shocks, tails, mean, scale)
         for node in range(len(nodes)):
-            next_chance, next_part = 0.0, 0.0
-            if node + 1 < len(nodes) and chance > 0:
+            next_probability, next_part = 0.0, 0.0
+            if node + 1 < len(nodes) and probability > 0:
                 border = (nodes[node] + nodes[node + 1]) / 2
-                next_chance = _chance_above(shocks, mean, scale, border)
-                next_part = mean_excess(shocks, tails, mean, scale, border) + border * next_chance
-            chances[row, node] = chance - next_chance
-            offsets[row, node] = part - next_part - nodes[node] * chances[row, node]
-            chance, part = next_chance, next_part
-    return chances, offsets
+                next_probability = _probability_above(shocks, mean, scale, border)
+                next_part = (
+                    mean_excess(shocks, tails, mean, scale, border) + border * next_probability
+                )
+            probabilities[row, node] = probability - next_probability
+            offsets[row, node] = part - next_part - nodes[node] * probabilities[row, node]
+            probability, part = next_probability, next_part
+    return probabilities, offsets
 
 
 def spread_nodes(reach: float, scale: float, nodes_a_side: int) -> np.ndarray:

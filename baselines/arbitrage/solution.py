@@ -1,4 +1,5 @@
-"""The optimal policy, its bid curve, regret and luck, from the value after each step."""
+"""The optimal policy, its bid curve, regret and control variates, from the value after each
+step."""
 
 from __future__ import annotations
 
@@ -11,7 +12,7 @@ from baselines.arbitrage.bounds import idle_value
 from baselines.arbitrage.shocks import interpolation, node_weights, spread_nodes, tail_sums
 from baselines.arbitrage.trades import best_trades, step_weights, trade_values
 from baselines.contract.solution import Arrays, Solution
-from baselines.playing.episodes import Step
+from baselines.contract.step import Step
 from storage_envs.arbitrage.dynamics import DEVIATION, ENERGY, TIME, Market
 from storage_envs.arbitrage.model import ArbitrageModel
 from storage_envs.contract.parameters import Number
@@ -37,9 +38,10 @@ class ArbitrageSolution(Solution):
         self._weights = step_weights(market, model.steps)
         self._nodes = arrays["nodes"]
         self._table = np.ascontiguousarray(arrays["table"]).reshape(-1, arrays["table"].shape[-1])
-        # Luck takes the value to be linear in the shock between these, so its mean is exact.
+        # The control variate takes the value to be linear in the shock between these, so its mean
+        # is exact.
         self._shocks = spread_nodes(np.abs(market.shocks).max(initial=4), 1.5, 12)
-        self._chances = node_weights(
+        self._probabilities = node_weights(
             market.shocks, tail_sums(market.shocks), np.zeros(1), 1.0, self._shocks, True
         )[0]
 
@@ -56,10 +58,10 @@ class ArbitrageSolution(Solution):
         marginal = np.diff(values) / np.diff(levels)
         prices = market.means[step % len(market.means)] + nodes
 
-        def threshold(worth: np.ndarray) -> np.ndarray:
+        def threshold(marginal_value: np.ndarray) -> np.ndarray:
             if len(nodes) == 1:
-                return worth[0]
-            gaps = np.maximum.accumulate(prices[:, None] - worth).T
+                return marginal_value[0]
+            gaps = np.maximum.accumulate(prices[:, None] - marginal_value).T
             return np.array([np.interp(0, gap, prices, -np.inf, np.inf) for gap in gaps])
 
         return pd.DataFrame(
@@ -104,7 +106,7 @@ class ArbitrageSolution(Solution):
     def idle_value(self) -> float:
         return idle_value(self._market)
 
-    def _price_luck(self, states: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+    def _price_control_variate(self, states: np.ndarray, earlier: np.ndarray) -> np.ndarray:
         market, count = self._market, len(self._shocks)
         steps = np.minimum(states["step"], market.steps - 1)
         scales = market.stds[steps % len(market.stds)]
@@ -115,11 +117,11 @@ class ArbitrageSolution(Solution):
         shocks = (states["deviation"] - carried) / np.where(scales > 0, scales, np.inf)
         (pieces, parts), rows = interpolation(self._shocks, shocks), np.arange(len(states))
         met = values[rows, pieces] + parts * (values[rows, pieces + 1] - values[rows, pieces])
-        return (met - values @ self._chances) * states["weight"] * ~states["done"]
+        return (met - values @ self._probabilities) * states["weight"] * ~states["done"]
 
-    def opening_luck(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
-        return self._price_luck(states, np.zeros(len(states)))
+    def opening_control_variate(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
+        return self._price_control_variate(states, np.zeros(len(states)))
 
     def assess(self, step: Step) -> tuple[np.ndarray, np.ndarray]:
         regrets = self.regrets(step.observations.astype(float), step.actions)
-        return regrets, self._price_luck(step.after, step.before["deviation"])
+        return regrets, self._price_control_variate(step.after, step.before["deviation"])

@@ -108,17 +108,24 @@ def best_at_levels(
     cells = after.shape[1] - 1
     width = market.capacity / cells
     best, moves = np.full((len(prices), cells + 1), -np.inf), np.empty((len(prices), cells + 1))
-    queue, worth = np.empty(cells + 1, np.int64), np.empty(cells + 1)
+    queue, queued_values = np.empty(cells + 1, np.int64), np.empty(cells + 1)
     selling = market.most_sold / market.discharge_efficiency / width
     buying = market.most_bought * market.charge_efficiency / width
     for row, price in enumerate(prices):
         values = after[min(row, len(after) - 1)]
         sale = (price - market.wear_cost) * market.discharge_efficiency * width
-        _best_below(values, sale, selling, queue, worth, best[row], moves[row], -1)
+        _best_below(values, sale, selling, queue, queued_values, best[row], moves[row], -1)
         purchase = -price / market.charge_efficiency * width
         # Going up is going down the levels in reverse.
         _best_below(
-            values[::-1], purchase, buying, queue, worth, best[row, ::-1], moves[row, ::-1], 1
+            values[::-1],
+            purchase,
+            buying,
+            queue,
+            queued_values,
+            best[row, ::-1],
+            moves[row, ::-1],
+            1,
         )
     return best, moves
 
@@ -129,7 +136,7 @@ def _best_below(
     gain: float,
     reach: float,
     queue: np.ndarray,
-    worth: np.ndarray,
+    queued_values: np.ndarray,
     best: np.ndarray,
     moves: np.ndarray,
     direction: int,
@@ -142,13 +149,13 @@ def _best_below(
     part, head, tail = max(reach - whole, 0.0), 0, 0
     for level in range(len(values)):
         own = values[level] - gain * level
-        while tail > head and worth[tail - 1] <= own:
+        while tail > head and queued_values[tail - 1] <= own:
             tail -= 1
-        queue[tail], worth[tail] = level, own
+        queue[tail], queued_values[tail] = level, own
         tail += 1
         if queue[head] < level - whole:
             head += 1
-        value, distance = worth[head] + gain * level, float(level - queue[head])
+        value, distance = queued_values[head] + gain * level, float(level - queue[head])
         if level > whole:
             edge = values[level - whole]
             flat_out = gain * reach + edge + part * (values[level - whole - 1] - edge)

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 from gymnasium import spaces
@@ -10,6 +10,31 @@ from numpy.typing import ArrayLike
 
 from storage_envs.contract.model import Model
 from storage_envs.contract.parameters import refuse
+from storage_envs.envs.scenario import Scenario
+
+
+class Predictor(Protocol):
+    """Anything with Stable-Baselines3's `predict`. It may leave out the optional arguments."""
+
+    def predict(self, observation: Any, /) -> Any: ...
+
+
+@runtime_checkable
+class Carrying(Protocol):
+    """A policy that plays differently when each window of history leads into the next."""
+
+    def with_carry(self) -> "PolicyLike": ...
+
+
+@runtime_checkable
+class TrainedOnMarket(Protocol):
+    """A policy that knows which market it was trained on, and refuses any other."""
+
+    def _require_market(self, model: Model) -> None: ...
+
+
+PolicyLike: TypeAlias = Predictor | Callable[..., Any] | str
+"""An object with `predict`, a function or a network. Where users give one, also a name."""
 
 
 class Policy(abc.ABC):
@@ -25,6 +50,8 @@ class Policy(abc.ABC):
     batched = True
     slow = False
     """Whether it solves a program at each step, so that routine comparisons leave it out."""
+    windows_at_once: int | None = None
+    """The most windows of history to play side by side, if it needs much memory for each."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -44,6 +71,13 @@ class Policy(abc.ABC):
     ) -> tuple[np.ndarray, Any]:
         """The action for one observation, or the actions for a batch, and a state of None."""
         return self._shaped(self.act(self._batch(observation)), observation), None
+
+    def begin_episodes(self, scenario: Scenario, states: np.ndarray) -> None:  # noqa: B027
+        """Called with the first state of each episode, before `act` sees any of them."""
+
+    def with_carry(self) -> "Policy":
+        """The policy to play when the energy left in one window passes on to the next."""
+        return self
 
     def _batch(self, observation: ArrayLike) -> np.ndarray:
         batch = np.array(observation, np.float64, ndmin=2)

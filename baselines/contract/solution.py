@@ -8,26 +8,24 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from baselines.contract.policy import Policy
+from baselines.contract.step import Step
 from baselines.numerics.refinement import shown
-from baselines.playing.calling import PolicyLike
-from baselines.playing.episodes import Step
-from baselines.playing.made_up_states import actions_in
 from storage_envs.contract.model import Model
 from storage_envs.contract.parameters import refuse
-from storage_envs.envs.simulator import observations_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Arrays = dict[str, Any]
+_SAME_METHODS = ("control_variate", "luck"), ("opening_control_variate", "opening_luck")
 
 
 class Solution(Policy):
     """The optimum of one model: its value, its policy and the regret of any decision.
 
     A market's own subclass needs a value and `act`, with which policies are scored by their plain
-    mean. `regrets` adds where a policy loses, and `state_values` the true values. `luck` and
-    `opening_luck` add variance reduction.
+    mean. `regrets` adds where a policy loses, and `state_values` the true values. `control_variate`
+    and `opening_control_variate` add variance reduction.
 
     Args:
         model: The model that was solved.
@@ -42,6 +40,16 @@ class Solution(Policy):
     method: str
     caveat: str | None = None
     """Why this is only a bounded optimum, if it is. `solve` gives it as a warning."""
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """Point both names of a method at whichever the subclass has defined."""
+        super().__init_subclass__(**keywords)
+        for names in _SAME_METHODS:
+            defined = (vars(kind)[n] for kind in cls.__mro__ for n in names if n in vars(kind))
+            method = next(defined)
+            for name in names:
+                if name not in vars(cls):
+                    setattr(cls, name, method)
 
     def __init__(self, model: Model, arrays: Arrays) -> None:
         super().__init__(model)
@@ -127,37 +135,38 @@ class Solution(Policy):
         """`regret` for a batch of float64 observations and of legal actions."""
         raise ValueError(f"{self.model.name}'s solution defines no regrets(), so it has no regret")
 
-    def opening_luck(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
+    def opening_control_variate(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
         """V(s) - E[V(s)] for the states that a reset gave. Its mean must be exactly zero."""
         return np.zeros(len(states))
 
-    def luck(self, step: Step) -> np.ndarray:
+    def control_variate(self, step: Step) -> np.ndarray:
         """The control variate r + V(s') - E[r + V(s') | s, a] of each decision.
 
-        V may be any approximation, but the mean of the luck must be exactly zero under any
-        policy, since scoring subtracts it from the rewards.
+        V may be any approximation, but the mean of the control variate must be exactly zero under
+        any policy, since scoring subtracts it from the rewards.
         """
         return np.zeros(len(step.episodes))
 
+    # The earlier names, which a subclass may still call or define.
+    opening_luck, luck = opening_control_variate, control_variate
+
     def assess(self, step: Step) -> tuple[Any, np.ndarray]:
-        """Each decision's regret, or None, and its luck. Override it to compute both at once."""
+        """Each decision's regret, or None, and its control variate. Override it to compute both at
+        once."""
         if type(self).regrets is Solution.regrets:
-            return None, self.luck(step)
-        return self.regrets(step.observations.astype(float), step.actions), self.luck(step)
+            return None, self.control_variate(step)
+        return self.regrets(step.observations.astype(float), step.actions), self.control_variate(
+            step
+        )
 
     def idle_value(self) -> float | None:
         """The exact expected return of doing nothing, or None to have scoring simulate it."""
         return None
 
-    def _rare_swings(self, policy: PolicyLike) -> tuple[float, float]:
+    def _rare_event_sizes(self, player: Any) -> tuple[float, float]:
         """How far an event too rare for a sample to show would move one episode's plain return,
         and its variance-reduced return. Scoring widens the standard errors by one such episode."""
         return 0.0, 0.0
-
-    def _regrets_of(self, policy: PolicyLike, states: np.ndarray) -> np.ndarray:
-        """What a policy would give up in each of some states."""
-        actions = actions_in(policy, self.model, states)
-        return np.asarray(self.regret(observations_of(self.model, states), actions))
 
 
 class Solver(NamedTuple):

@@ -23,7 +23,7 @@ def terms_of_bills(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def monthly_bills(model: DemandModel, table: pd.DataFrame) -> pd.DataFrame:
-    """By seed. A bill has no wear in it, and no worth for the energy left."""
+    """By seed. A bill has no wear in it, and no value for the energy left."""
     months, terms, tariff = table.groupby("seed"), terms_of_bills(table), model.peak_tariff
     imported, costs = without_battery(model, table, table["step_of_day"])
     costs -= table["revenue_clock_change"]

@@ -1,8 +1,9 @@
 """The best return with the net load and the tariffs known in advance.
 
 With tiers alone, a period's value is the highest over the tiers of the best schedule that keeps to
-the tier's limit, less its fee. That is a broken line in the energy, which the period before ends
-in. A price for each kW, or a ratchet, needs a linear program, which takes a hundred times as long.
+the tier's limit, less its fee. That is a piecewise-linear function in the energy, which the period
+before ends in. A price for each kW, or a ratchet, needs a linear program, which takes a hundred
+times as long.
 """
 
 from typing import cast
@@ -12,7 +13,7 @@ import pandas as pd
 
 from baselines.contract.policy import Rule
 from baselines.demand.linear_program import Foreseen, by_program
-from baselines.metered.paths import bends_at
+from baselines.metered.paths import breakpoints_at
 from baselines.numerics.piecewise import upper_envelope
 from baselines.numerics.schedule import Schedule, best_schedule_towards
 from baselines.playing.episodes import table_of
@@ -41,7 +42,7 @@ def perfect_foresight(scenario: Scenario, seeds: range) -> np.ndarray:
 
 
 def carried_foresight(scenario: Scenario, table: pd.DataFrame) -> Schedule:
-    """The best schedule over several periods, with no worth for the energy left over.
+    """The best schedule over several periods, with no value for the energy left over.
 
     Its charges are paid as idle's are, with the difference at the step that moves least. A cycle
     that has to cut some moves then cuts no charge with them.
@@ -60,20 +61,21 @@ def _foreseen(model: DemandModel, idle: pd.DataFrame, terminal_price: float) -> 
 
 
 def _by_tier(model: DemandModel, idle: pd.DataFrame, terminal_price: float) -> Foreseen:
-    periods = [_bends_by_tier(model, table) for _, table in idle.groupby("seed")]
+    periods = [_breakpoints_by_tier(model, table) for _, table in idle.groupby("seed")]
     fees = np.maximum(model.peak_fees, charge_of(model.peak_tariff, float(model.initial_peak)))
-    worths_left = [np.array([[0.0, 0.0], [model.capacity, model.capacity * terminal_price]])]
+    terminal_values = [np.array([[0.0, 0.0], [model.capacity, model.capacity * terminal_price]])]
     for tiers in reversed(periods[1:]):
         lines = [
-            best_schedule_towards(moves, rewards, worths_left[0], 0.0)[1] - [0.0, fee]
+            best_schedule_towards(moves, rewards, terminal_values[0], 0.0)[1] - [0.0, fee]
             for (moves, rewards), fee in zip(tiers, fees, strict=True)
         ]
         starts = np.cumsum([0, *map(len, lines)])
-        worths_left.insert(0, upper_envelope(np.concatenate(lines), starts, model.capacity))
+        terminal_values.insert(0, upper_envelope(np.concatenate(lines), starts, model.capacity))
     energy, chosen, charges = model.starting_energy, [], []
-    for tiers, worth_left in zip(periods, worths_left, strict=True):
+    for tiers, terminal_value in zip(periods, terminal_values, strict=True):
         schedules = [
-            best_schedule_towards(moves, rewards, worth_left, energy)[0] for moves, rewards in tiers
+            best_schedule_towards(moves, rewards, terminal_value, energy)[0]
+            for moves, rewards in tiers
         ]
         best = np.argmax([each.value for each in schedules] - fees)
         chosen.append(schedules[best])
@@ -85,17 +87,17 @@ def _by_tier(model: DemandModel, idle: pd.DataFrame, terminal_price: float) -> F
     return Foreseen(bound, energies, earned, np.array(charges))
 
 
-def _bends_by_tier(model: DemandModel, idle: pd.DataFrame) -> list[np.ndarray]:
+def _breakpoints_by_tier(model: DemandModel, idle: pd.DataFrame) -> list[np.ndarray]:
     """For each tier, one period's moves and their rewards."""
     site, steps = model.site, idle["step_of_day"].to_numpy()
     facing = steps, idle[["import_price", "export_price"]].to_numpy(), idle["net_load"].to_numpy()
-    free, tiers = np.array(bends_at(site, *facing)), []
+    free, tiers = np.array(breakpoints_at(site, *facing)), []
     at_stake = np.ptp(free[1], axis=1).sum() + model.peak_fees[-1] + 1
     for ceiling in model.peak_tariff.ceilings:
         profile = site.profile.copy()
         profile[:, IMPORT_LIMIT] = ceiling
         penalty = at_stake / (_LARGEST_SLIP * model.capacity)
-        capped = bends_at(site._replace(profile=profile, lost_load_cost=penalty), *facing)
+        capped = breakpoints_at(site._replace(profile=profile, lost_load_cost=penalty), *facing)
         is_capped = (ceiling < site.profile[steps, IMPORT_LIMIT]) & idle["on_peak"].to_numpy()
         tiers.append(np.where(is_capped[:, None], capped, free))
     return [*tiers, free]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from baselines.demand.induction import Levels
-from baselines.metered.paths import bends_along, days_of, level_path
+from baselines.metered.paths import breakpoints_along, days_of, level_path
 from storage_envs.demand.model import DemandModel
 from storage_envs.demand.tariff import charge_of
 from storage_envs.metered.market import IMPORT_LIMIT, NET_LOAD_MEAN, NET_LOAD_STD, Site
@@ -61,7 +61,7 @@ def peaks_around(model: DemandModel, likely: float, count: int) -> np.ndarray:
     return np.array([0.0, *inner, highest, *(kinks if len(kinks) < count else ())])
 
 
-def bend_shares(model: DemandModel) -> Iterator[np.ndarray]:
+def breakpoint_shares(model: DemandModel) -> Iterator[np.ndarray]:
     """As shares of the capacity: the initial energy, and the moves at which a reward bends or a
     tier's limit is reached."""
     yield np.array([model.starting_energy / model.capacity])
@@ -71,7 +71,7 @@ def bend_shares(model: DemandModel) -> Iterator[np.ndarray]:
         site = model.site._replace(profile=profile)
         for day in days_of(model):
             for level in np.unique(site.levels):
-                moves, _ = bends_along(site, level_path(site, day, level))
+                moves, _ = breakpoints_along(site, level_path(site, day, level))
                 yield moves.ravel() / model.capacity
 
 

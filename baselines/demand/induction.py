@@ -30,10 +30,10 @@ from storage_envs.metered.induction import (
 )
 from storage_envs.metered.market import Site
 from storage_envs.metered.settlement import (
-    MOST_BENDS,
+    MOST_BREAKPOINTS,
     Terms,
     cut_power,
-    find_bends,
+    find_breakpoints,
     flows_of,
     move_of,
     outcome_at,
@@ -76,19 +76,22 @@ def sweep(
 ) -> None:
     """Fill in the values before each step from `first_step` on, given those after the last."""
     _, states, count, points = values.shape
-    moves, rewards = np.empty(MOST_BENDS), np.empty(MOST_BENDS)
+    moves, rewards = np.empty(MOST_BREAKPOINTS), np.empty(MOST_BREAKPOINTS)
     flat_after, reachable = np.empty(count * points), np.empty(states, np.int64)
     after = flat_after.reshape(count, points)
     for index in range(len(values) - 2, -1, -1):
         step, later = first_step + index, values[index + 1].reshape(states, count * points)
         for state in range(states):
-            chances, best = site.transitions[matrix_number(site, step), state], values[index, state]
-            expect(chances, later, 0, reachable, flat_after)
+            probabilities, best = (
+                site.transitions[matrix_number(site, step), state],
+                values[index, state],
+            )
+            expect(probabilities, later, 0, reachable, flat_after)
             terms = terms_at(site, curves, step, outcome_at(site, curves, step, site.levels[state]))
             for level in range(count):
                 cap = levels.peaks[level] if level + 1 < count and on_peak[step] else math.inf
-                bends = _bends_within(site, terms, cap, points - 1, moves, rewards)
-                take_best(after[level], moves[:bends], rewards, best[level])
+                breakpoints = _breakpoints_within(site, terms, cap, points - 1, moves, rewards)
+                take_best(after[level], moves[:breakpoints], rewards, best[level])
             if levels.tariff.price > 0 and on_peak[step]:
                 _try_discharging_all(site, levels, terms, after, best)
             for level in range(count - 2, -1, -1):
@@ -96,19 +99,20 @@ def sweep(
 
 
 @inlined
-def _bends_within(
+def _breakpoints_within(
     site: Site, terms: Terms, cap: float, cells: int, moves: np.ndarray, rewards: np.ndarray
 ) -> int:
-    """`find_bends`, in cells, for the moves that import no more than a cap. There may be none."""
+    """`find_breakpoints`, in cells, for the moves that import no more than a cap. There may be
+    none."""
     load, cells_in_unit = terms.net_load, cells / site.capacity
     limit, most = terms.import_limit, math.inf
     if cap < limit:
         limit, most = cap, move_of(site, load - cap) * cells_in_unit + 2 * CELL_ROUNDING
     capped = Terms(load, terms.import_price, terms.export_price, limit, terms.export_limit)
     allowed = 0
-    for bend in range(find_bends(site, capped, moves, rewards)):
-        moves[bend] = in_cells(moves[bend], cells_in_unit)
-        allowed += moves[bend] <= most
+    for kink in range(find_breakpoints(site, capped, moves, rewards)):
+        moves[kink] = in_cells(moves[kink], cells_in_unit)
+        allowed += moves[kink] <= most
     return allowed
 
 
@@ -123,10 +127,12 @@ def _try_discharging_all(
         if power >= terms.net_load:
             return
         charge = max(charge_of(levels.tariff, flows_of(terms, power).imported), levels.charges[0])
-        worth = reward_of(site, terms, power)
-        worth += _value_between(site, levels, after, point * cell + move_of(site, power), charge)
+        action_value = reward_of(site, terms, power)
+        action_value += _value_between(
+            site, levels, after, point * cell + move_of(site, power), charge
+        )
         level = count_up_to(levels.charges, charge) - 1
-        best[level, point] = max(best[level, point], worth)
+        best[level, point] = max(best[level, point], action_value)
 
 
 @inlined
@@ -156,7 +162,7 @@ def look_up(site: Site, levels: Levels, values: np.ndarray, at: Facing, found: n
 
 
 @inlined
-def _worth(
+def _action_value(
     site: Site,
     levels: Levels,
     terms: Terms,
@@ -183,14 +189,16 @@ def weigh(
     after: np.ndarray,
     at: Facing,
     actions: np.ndarray,
-    worths: np.ndarray,
+    action_values: np.ndarray,
 ) -> None:
     """Write what each battery's action is worth, from W by state."""
     for row, state in enumerate(at.states):
         terms, energy = terms_at(site, curves, step, at.net_loads[row]), at.energies[row]
         power = cut_power(site, terms, energy, actions[row])
         charge = at.charges[row]
-        worths[row] = _worth(site, levels, terms, after[state], energy, charge, on_peak, power)
+        action_values[row] = _action_value(
+            site, levels, terms, after[state], energy, charge, on_peak, power
+        )
 
 
 @compiled
@@ -206,16 +214,23 @@ def choose(
 ) -> None:
     """Write each battery's best action. Among equals it is the one with the least grid flow.
 
-    It is at a bend of the reward, imports a level or the peak so far, or ends at a point.
+    It is at a breakpoint of the reward, imports a level or the peak so far, or ends at a point.
     """
     count, cell = len(levels.peaks), site.capacity / (after.shape[2] - 1)
-    powers = np.empty(MOST_BENDS + 1 + count + after.shape[2])
+    powers = np.empty(MOST_BREAKPOINTS + 1 + count + after.shape[2])
     for row, state in enumerate(at.states):
         terms, energy = terms_at(site, curves, step, at.net_loads[row]), at.energies[row]
         lowest, highest = power_range(site, terms, site.capacity - energy, energy)
         load, tried = terms.net_load, 0
-        bends = (lowest, highest, 0.0, load, load + terms.export_limit, load - terms.import_limit)
-        for power in bends:
+        breakpoints = (
+            lowest,
+            highest,
+            0.0,
+            load,
+            load + terms.export_limit,
+            load - terms.import_limit,
+        )
+        for power in breakpoints:
             powers[tried], tried = power, tried + 1
         powers[tried], tried = load - at.peaks[row], tried + 1
         for peak in levels.peaks:
@@ -227,10 +242,12 @@ def choose(
         best, chosen, table = -math.inf, 0.0, after[state]
         for candidate in powers[:tried]:
             power = min(max(candidate, lowest), highest)
-            worth = _worth(site, levels, terms, table, energy, at.charges[row], on_peak, power)
-            tie = _TIE * abs(worth)
-            if worth > best + tie or (
-                worth >= best - tie and abs(load - power) < abs(load - chosen)
+            action_value = _action_value(
+                site, levels, terms, table, energy, at.charges[row], on_peak, power
+            )
+            tie = _TIE * abs(action_value)
+            if action_value > best + tie or (
+                action_value >= best - tie and abs(load - power) < abs(load - chosen)
             ):
-                best, chosen = max(best, worth), power
+                best, chosen = max(best, action_value), power
         actions[row] = chosen / site.power

@@ -1,7 +1,7 @@
 """The best schedule for known periods under any demand charge, as a mixed-integer program.
 
-A step's move fills the pieces between the bends of its reward, from the lowest move up. Where each
-piece is dearer and imports more than the last, the program fills them in order by itself, and
+A step's move fills the pieces between the breakpoints of its reward, from the lowest move up. Where
+each piece is dearer and imports more than the last, the program fills them in order by itself, and
 elsewhere switches make it. Each period has a metered peak, a billed peak that is no lower, and a
 switch for each tier.
 """
@@ -15,7 +15,7 @@ from scipy import optimize, sparse
 
 from baselines.contract.warning import ScoreWarning
 from baselines.demand.bills import terms_of_bills
-from baselines.metered.paths import bends_at
+from baselines.metered.paths import breakpoints_at
 from storage_envs.demand.model import DemandModel
 from storage_envs.demand.tariff import ratchet_links
 from storage_envs.metered.market import IMPORT_LIMIT
@@ -88,7 +88,7 @@ def by_program(model: DemandModel, idle: pd.DataFrame, terminal_price: float) ->
 def _pieces_of(model: DemandModel, idle: pd.DataFrame) -> _Pieces:
     steps_of_day, net_load = idle["step_of_day"].to_numpy(), idle["net_load"].to_numpy()
     prices = idle[["import_price", "export_price"]].to_numpy()
-    moves, rewards = bends_at(model.site, steps_of_day, prices, net_load)
+    moves, rewards = breakpoints_at(model.site, steps_of_day, prices, net_load)
     limits = model.site.profile[steps_of_day, IMPORT_LIMIT]
     imports = (net_load[:, None] + power_drawn(model, moves)).clip(0, limits[:, None])
     real = np.diff(moves) > _ROUNDING * model.capacity

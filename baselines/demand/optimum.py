@@ -15,7 +15,7 @@ import numpy as np
 from baselines.contract.market import require_memory, require_work
 from baselines.contract.solution import Arrays
 from baselines.demand.grids import (
-    bend_shares,
+    breakpoint_shares,
     highest_import,
     known_kinks,
     levels_at,
@@ -55,7 +55,7 @@ def solve_on_grid(model: DemandModel) -> Arrays:
     else:
         levels = levels_at(model)
         most = min(max(points // len(levels.peaks), _FEWEST_CELLS), _MOST_CELLS)
-        if cells := lattice_cells(bend_shares(model), most):
+        if cells := lattice_cells(breakpoint_shares(model), most):
             # A finer one is a lattice too, and is nearer the truth between the points.
             return _certified(model, Grid(levels, cells * math.ceil(_FEWEST_CELLS / cells)))
         grids = [Grid(levels, cells) for cells in _cell_counts(model, most)]
@@ -81,7 +81,7 @@ def _affordable_points(model: DemandModel) -> int:
 
 
 def _cell_counts(model: DemandModel, most: int) -> list[int]:
-    shares = np.unique(np.abs(np.concatenate(list(bend_shares(model)))))
+    shares = np.unique(np.abs(np.concatenate(list(breakpoint_shares(model)))))
     counts = [best_fitting_cells(shares, most / factor) for factor in _COARSENINGS]
     if repeat_a_misfit(shares, counts):
         counts[-2] += 1
@@ -114,7 +114,7 @@ def _solved(model: DemandModel, grid: Grid) -> Solved:
     energies = np.linspace(0, model.capacity, grid.cells + 1)
     at_the_start = functools.partial(np.interp, model.starting_energy, energies)
     openings = np.apply_along_axis(at_the_start, -1, first_midnight)  # by day, state and level
-    by_level = model.first_state_chances @ openings.mean(0)
+    by_level = model.first_state_probabilities @ openings.mean(0)
     arrays = {"peaks": peaks, "midnights": np.array(values.midnights), "openings": openings}
     doubt = _ROUNDING * abs(by_level[0]) + _doubt_of_the_peak(model, peaks, by_level)
     return Solved(name, 1 / grid.cells, by_level[0], doubt, arrays)
@@ -123,24 +123,25 @@ def _solved(model: DemandModel, grid: Grid) -> Solved:
 def _doubt_of_the_peak(model: DemandModel, peaks: np.ndarray, by_level: np.ndarray) -> float:
     """What is lost if a likely peak lies between two levels, which every grid may miss alike.
 
-    The value has a kink at such a peak. So this is the sharpest bend of the value over the levels,
-    times their spacing there. A level that is a tier's limit or a known kink leaves no doubt.
+    The value has a kink at such a peak. So this is the sharpest breakpoint of the value over the
+    levels, times their spacing there. A level that is a tier's limit or a known kink leaves no
+    doubt.
     """
     widths = np.diff(peaks)
-    bends = np.abs(np.diff(np.diff(by_level) / widths)) * np.maximum(widths[1:], widths[:-1])
+    breakpoints = np.abs(np.diff(np.diff(by_level) / widths)) * np.maximum(widths[1:], widths[:-1])
     is_limit = np.isin(peaks, model.peak_limits)
     in_doubt = ~(is_limit[:-2] | is_limit[1:-1] | np.isin(peaks[1:-1], known_kinks(model)))
     in_doubt &= (peaks[2:] <= highest_import(model)) & (model.peak_tariff.price > 0)
-    return float(bends.max(initial=0, where=in_doubt))
+    return float(breakpoints.max(initial=0, where=in_doubt))
 
 
 def _certified(model: DemandModel, grid: Grid) -> Arrays:
     refined = refine(functools.partial(_solved, model), [grid], proven=True)
-    error = refined.error + _worth_of_the_allowance(model)
+    error = refined.error + _value_of_the_allowance(model)
     return refined.as_arrays(certified=True) | {"error": error, "idle_value": idle_value(model)}
 
 
-def _worth_of_the_allowance(model: DemandModel) -> float:
+def _value_of_the_allowance(model: DemandModel) -> float:
     """The most that a policy could make of the room that each limit leaves for rounding."""
     allowance = np.max(model.peak_tariff.ceilings - model.peak_limits, initial=0)
     prices = [np.abs(model.daily_curves).max(), abs(model.terminal_price or 0), model.wear_cost]
@@ -159,7 +160,7 @@ def idle_value(model: DemandModel) -> float:
     charges = {day: _charges_when_idle(model, day) for day in set(weekdays)}
     possible = np.unique(list(charges.values()))
     # For each possible charge, the probability of each state with no higher charge so far.
-    within = np.tile(model.first_state_chances, (len(possible), 1))
+    within = np.tile(model.first_state_probabilities, (len(possible), 1))
     for day, step in itertools.product(weekdays, range(model.steps)):
         within = (within * (charges[day][step] <= possible[:, None])) @ model.matrix_at(step)
     mean_charge = possible @ np.diff(within.sum(1), prepend=0)

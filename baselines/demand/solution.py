@@ -10,12 +10,12 @@ import numpy as np
 from baselines.cache import compute_or_load
 from baselines.contract.policy import Policy, Rule
 from baselines.contract.solution import Arrays, Solution
+from baselines.contract.step import Step
 from baselines.demand.decoding import Decoder, Moment
 from baselines.demand.grids import levels_at, rows_of_a_day
 from baselines.demand.induction import Facing, Levels, choose, look_up, weigh
 from baselines.demand.optimum import solve_on_grid
 from baselines.demand.values import Grid, PeriodValues
-from baselines.playing.episodes import Step
 from storage_envs.demand.model import DemandModel
 
 _SPARE_BYTES = 1e8  # beside one day of the model, for the real days of many months at once
@@ -91,30 +91,34 @@ class DemandSolution(Solution):
         values = np.empty(len(observations))
         for moment in self._decoder.read(observations):
             taken = actions[moment.rows, 0].astype(float)
-            values[moment.rows] = self._worths(moment, self._continuation(moment), taken)
+            values[moment.rows] = self._action_values(moment, self._continuation(moment), taken)
         return values
 
     def regrets(self, observations: np.ndarray, actions: np.ndarray) -> np.ndarray:
         return self.state_values(observations) - self.action_values(observations, actions)
 
     def assess(self, step: Step) -> tuple[np.ndarray, np.ndarray]:
-        regrets, luck = np.empty((2, len(step.episodes)))
+        regrets, control_variate = np.empty((2, len(step.episodes)))
         for moment in self._decoder.read(step.observations.astype(float)):
             rows, after = moment.rows, self._continuation(moment)
-            best = self._worths(moment, after, self._best_actions(moment, after))
-            regrets[rows] = best - self._worths(moment, after, step.actions[rows, 0].astype(float))
+            best = self._action_values(moment, after, self._best_actions(moment, after))
+            regrets[rows] = best - self._action_values(
+                moment, after, step.actions[rows, 0].astype(float)
+            )
             left = moment.facing._replace(
                 energies=step.after["energy"][rows], charges=step.after["charge_paid"][rows]
             )
             reached = left._replace(states=step.after["chain_state"][rows])
             met = self._look_up(self._later(moment), reached)
-            luck[rows] = met - self._look_up(after.values, left) + self._luck_of_the_tariffs(moment)
-        return regrets, luck
+            control_variate[rows] = (
+                met - self._look_up(after.values, left) + self._tariff_control_variate(moment)
+            )
+        return regrets, control_variate
 
-    def luck(self, step: Step) -> np.ndarray:
+    def control_variate(self, step: Step) -> np.ndarray:
         return self.assess(step)[1]
 
-    def opening_luck(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
+    def opening_control_variate(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
         by_state = self._openings[..., 0]
         if self.model.announcement_step == self.model.steps:  # the first step then counts the day's
             return by_state.mean(0)[states["chain_state"]] - self.value
@@ -123,7 +127,7 @@ class DemandSolution(Solution):
     def idle_value(self) -> float:
         return self._idle_return
 
-    def _luck_of_the_tariffs(self, moment: Moment) -> np.ndarray | float:
+    def _tariff_control_variate(self, moment: Moment) -> np.ndarray | float:
         """What a day's tariffs add to the value, at the step in which they are first seen."""
         values, announcement = self._values, self.model.announcement_step
         if moment.tomorrow is not None and moment.step == announcement:
@@ -170,10 +174,12 @@ class DemandSolution(Solution):
         choose(self.model.site, cautious, *_decision(moment, after), actions)
         return actions
 
-    def _worths(self, moment: Moment, after: Continuation, actions: np.ndarray) -> np.ndarray:
-        worths = np.empty(len(actions))
-        weigh(self.model.site, after.levels, *_decision(moment, after), actions, worths)
-        return worths + moment.paid
+    def _action_values(
+        self, moment: Moment, after: Continuation, actions: np.ndarray
+    ) -> np.ndarray:
+        action_values = np.empty(len(actions))
+        weigh(self.model.site, after.levels, *_decision(moment, after), actions, action_values)
+        return action_values + moment.paid
 
     def _look_up(self, values: np.ndarray, at: Facing) -> np.ndarray:
         found = np.empty(len(at.states))

@@ -50,13 +50,13 @@ class DemandRule(TunedRule):
 
     def decide(self, observations: np.ndarray, numbers: Numbers) -> np.ndarray:
         model, shares = self.model, observations[:, ENERGY]
-        worth = numbers["offset"] + numbers["outlook_weight"] * observations[:, OUTLOOK]
-        worth += numbers["curve_weight"] * curve_ahead(observations, model.steps)
-        worth -= numbers["reversion"] * observations[:, MEAN_PRICE]
+        energy_value = numbers["offset"] + numbers["outlook_weight"] * observations[:, OUTLOOK]
+        energy_value += numbers["curve_weight"] * curve_ahead(observations, model.steps)
+        energy_value -= numbers["reversion"] * observations[:, MEAN_PRICE]
         own = observations[:, home_size(model.steps) :]
         dearer_tomorrow = own[:, ANNOUNCED] * (own[:, TOMORROW] - observations[:, MEAN_PRICE])
-        worth += numbers["tomorrow_weight"] * dearer_tomorrow
-        premiums = observations[:, CURVES] - worth
+        energy_value += numbers["tomorrow_weight"] * dearer_tomorrow
+        premiums = observations[:, CURVES] - energy_value
         wanted = bid_curve(shares, premiums, numbers["margin"], numbers["slope"])
         reserve = numbers["reserve"] + numbers["reserve_outlook"] * observations[:, OUTLOOK]
         wanted = np.maximum(wanted, reserve.clip(0, 1))

@@ -125,11 +125,11 @@ class PeriodValues:
 
     def _at_the_end(self, last_day: Day) -> np.ndarray:
         if self._next_period is None:
-            worth = final_values(self.model.site, last_day, self.grid.cells)
+            terminal_values = final_values(self.model.site, last_day, self.grid.cells)
         else:
             following = self._next_period._after_days_alike(last_day, self.model.days, _DAYS_ALIKE)
-            worth = following[:, 0]  # as it starts at the lowest peak
-        return worth[:, None] - self.grid.levels.charges[:, None]
+            terminal_values = following[:, 0]  # as it starts at the lowest peak
+        return terminal_values[:, None] - self.grid.levels.charges[:, None]
 
     def _swept(
         self, day: Day, days_left: int, first_step: int, last_step: int, end: np.ndarray

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from baselines.playing.calling import PolicyLike
+from baselines.contract.policy import PolicyLike
 from baselines.playing.made_up_states import actions_in
 from baselines.plots.heat_maps import heat_maps
 from storage_envs.fleet.model import FleetModel
@@ -13,7 +13,7 @@ def draw_policies(model: FleetModel, policies: dict[str, PolicyLike], figure: Fi
     """What the batteries give together if all are equally full, at the likeliest sky and loads."""
     market, homes = model.constants(), model.homes
     steps, shares = np.arange(model.steps), np.linspace(0, 1, 21)
-    sky, load_state = model.sky_chain.law.argmax(), model.load_chain.law.argmax()
+    sky, load_state = model.sky_chain.distribution.argmax(), model.load_chain.distribution.argmax()
     energies = shares[:, None, None] * model.capacities
     states = np.zeros((len(shares), len(steps)), model.dynamics.state_type)
     states["step"], states["sky"], states["load_states"] = steps, sky, load_state

@@ -51,8 +51,10 @@ class Tangents(NamedTuple):
 
 
 def _tangents(energies: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> Tangents:
-    widths, bends = np.diff(energies), -np.diff(slopes)
-    to_crossing = (np.diff(values) - slopes[..., 1:] * widths) / np.where(bends > 0, bends, np.inf)
+    widths, breakpoints = np.diff(energies), -np.diff(slopes)
+    to_crossing = (np.diff(values) - slopes[..., 1:] * widths) / np.where(
+        breakpoints > 0, breakpoints, np.inf
+    )
     edges = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
     edges[..., 1:] = energies
     edges[..., 1:-1] += to_crossing.clip(0, widths)
@@ -87,20 +89,20 @@ def _back_up(
             value -= (tariff + prices[sky]) * net_load * market.step_hours
             for piece in range(3):
                 value -= costs[piece] * (max(edges[piece + 1], 0.0) - max(edges[piece], 0.0))
-            kept_edges, worths = later.edges[kind, state], later.slopes[kind, state]
+            kept_edges, marginal_values = later.edges[kind, state], later.slopes[kind, state]
             energy, move, piece, kept_piece, point = -edges[3], edges[3], 2, 0, 0
             while point < points:
-                keeps = kept_piece < len(worths) and (
-                    piece < 0 or worths[kept_piece] > costs[piece]
+                keeps = kept_piece < len(marginal_values) and (
+                    piece < 0 or marginal_values[kept_piece] > costs[piece]
                 )
                 if keeps:
-                    slope = worths[kept_piece]
+                    slope = marginal_values[kept_piece]
                     length = kept_edges[kept_piece + 1] - kept_edges[kept_piece]
                     kept_piece += 1
                 else:
                     slope, length = costs[piece], edges[piece + 1] - edges[piece]
                     piece -= 1
-                is_last = piece < 0 and kept_piece == len(worths)
+                is_last = piece < 0 and kept_piece == len(marginal_values)
                 while point < points and (point * spacing < energy + length or is_last):
                     beyond = point * spacing - energy
                     values[kind, state, point] = value + slope * beyond
@@ -128,9 +130,9 @@ class Homes:
     def __init__(self, model: FleetModel, cells: int) -> None:
         self.model, self.market, self.cells = model, model.constants(), cells
         self.transitions = np.kron(model.sky_chain.transitions, model.load_chain.transitions)
-        self.law = np.kron(model.sky_chain.law, model.load_chain.law)
+        self.distribution = np.kron(model.sky_chain.distribution, model.load_chain.distribution)
         self.energies = model.kinds.capacities[:, None, None] * np.linspace(0, 1, cells + 1)
-        self.shape = (len(self.energies), len(self.law), cells + 1)
+        self.shape = (len(self.energies), len(self.distribution), cells + 1)
 
     def stages(self, prices: np.ndarray) -> Iterator[Stage]:
         """From the last step to the first, at the feeder's prices by step and sky."""

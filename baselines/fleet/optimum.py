@@ -1,10 +1,10 @@
-"""The bracket on the optimum: a priced upper bound, and what the policy is shown to earn."""
+"""The bracket on the optimum: a Lagrangian upper bound, and what the policy is shown to earn."""
 
 import numpy as np
 
 from baselines.contract.policy import Rule
 from baselines.contract.solution import Arrays
-from baselines.fleet.pricing import best_prices
+from baselines.fleet.lagrangian import best_multipliers
 from baselines.fleet.solution import FleetSolution
 from baselines.fleet.values import require_solvable
 from baselines.intervals import skewed_interval, standard_error
@@ -22,7 +22,7 @@ _RISK = 1e-3  # of a sample that puts the lower end above what the policy earns
 
 def solve_bracket(model: FleetModel) -> Arrays:
     require_solvable(model)
-    arrays: Arrays = {"feeder_prices": best_prices(model)}
+    arrays: Arrays = {"feeder_prices": best_multipliers(model)}
     solution = FleetSolution(model, arrays)
     returns = _sampled_returns(solution)
     lower_end, _ = skewed_interval(returns.mean(), standard_error(returns), returns, _RISK)
@@ -48,7 +48,7 @@ def _sampled_returns(solution: FleetSolution) -> np.ndarray:
     with progress("Playing the policy", model.steps) as report:
         for taken, step in enumerate(play(solution, Scenario(model), seeds)):
             if taken == 0:
-                returns -= solution.opening_luck(step.before, step.observations)
-            returns += step.after["reward"] - solution.luck(step)
+                returns -= solution.opening_control_variate(step.before, step.observations)
+            returns += step.after["reward"] - solution.control_variate(step)
             report(taken + 1)
     return returns

@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 from baselines.contract.solution import Arrays, Solution
+from baselines.contract.step import Step
 from baselines.fleet.merit_order import best_actions
 from baselines.fleet.values import PricedValues
-from baselines.playing.episodes import Step
 from storage_envs.compiler.decorators import inlined
 from storage_envs.fleet.dynamics import Market, discharge, feeder_losses, home_cost
 from storage_envs.fleet.model import FleetModel
@@ -64,10 +64,10 @@ class FleetSolution(Solution):
     def regrets(self, observations: np.ndarray, actions: np.ndarray) -> np.ndarray:
         return self.state_values(observations) - self.action_values(observations, actions)
 
-    def opening_luck(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
+    def opening_control_variate(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
         return self._values.interpolated(self._seen_in(states)) - self._values.opening_mean
 
-    def luck(self, step: Step) -> np.ndarray:
+    def control_variate(self, step: Step) -> np.ndarray:
         after = self._seen_in(step.after)
         left = self._seen_in(step.before)._replace(energies=after.energies)
         surprise = self._values.interpolated(after) - self._values.interpolated_mean(left)
@@ -92,8 +92,8 @@ class FleetSolution(Solution):
             bills = _every_sum(bills, np.maximum(*(price * net_loads for price in prices)))
         overload = model.overload_cost * (flows - market.import_limit).clip(0)
         unpaid = prices[1] * (-flows - market.export_limit).clip(0)
-        chances = functools.reduce(np.kron, [model.load_chain.law] * model.homes)
-        cost = ((bills + overload + unpaid) @ chances @ model.sky_chain.law).sum()
+        probabilities = functools.reduce(np.kron, [model.load_chain.distribution] * model.homes)
+        cost = ((bills + overload + unpaid) @ probabilities @ model.sky_chain.distribution).sum()
         leftover = model.terminal_price * model.initial_share * model.capacities.sum()
         return float(leftover - cost * model.step_hours)
 
@@ -107,7 +107,7 @@ def _every_sum(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def _take_steps(
     market: Market, seen: Seen, actions: np.ndarray, rewards: np.ndarray, energies: np.ndarray
 ) -> None:
-    """Each step's reward before any worth of leftover energy, and the energies that it leaves."""
+    """Each step's reward before any value of leftover energy, and the energies that it leaves."""
     for row in range(len(actions)):
         step, flow, costs = seen.steps[row], 0.0, 0.0
         for home in range(market.homes):

@@ -32,7 +32,7 @@ class FleetRule(TunedRule):
         self._is_cheap = prices < prices.min() + third
         self._peak_start = np.argmax(prices >= prices.max() - third)
         self._daily_loads = 24 * model.kinds.load_means.mean(1)[model.kinds.of_home]
-        self._mean_sky = model.sky_chain.law @ model.sky_levels
+        self._mean_sky = model.sky_chain.distribution @ model.sky_levels
         self.episodes_a_round = max(_HOMES_A_ROUND // max(model.homes, 4), _FEWEST_EPISODES)
 
     def ranges(self) -> dict[str, Range]:

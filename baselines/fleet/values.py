@@ -1,10 +1,10 @@
-"""The fleet's value at given prices for the feeder: the homes' own values, and the rents."""
+"""The fleet's value under the Lagrangian relaxation: the homes' own values plus offsets."""
 
 import numpy as np
 
 from baselines.contract.market import require_work
 from baselines.fleet.homes import Homes, Tangents
-from baselines.fleet.pricing import rents
+from baselines.fleet.lagrangian import dual_offsets
 from storage_envs.fleet.model import FleetModel
 from storage_envs.fleet.spaces import Seen
 
@@ -46,13 +46,15 @@ class PricedValues:
             for table, part in zip(self.later, stage.later, strict=True):
                 table[stage.step] = part
 
-        self._rents, self._later_rents = (
-            rents(model, prices),
+        self._dual_offsets, self._later_dual_offsets = (
+            dual_offsets(model, prices),
             np.zeros_like(prices),
         )  # still to come
         for step in reversed(range(model.steps - 1)):
-            self._later_rents[step] = model.sky_chain.transitions @ self._rents[step + 1]
-            self._rents[step] += self._later_rents[step]
+            self._later_dual_offsets[step] = (
+                model.sky_chain.transitions @ self._dual_offsets[step + 1]
+            )
+            self._dual_offsets[step] += self._later_dual_offsets[step]
 
         cell, part = self._place(np.array(model.initial_share))
         rises = stage.slopes[..., cell : cell + 2] * model.kinds.capacities[:, None, None] / cells
@@ -65,8 +67,8 @@ class PricedValues:
         """The mean of `interpolated` over the states that a reset gives."""
 
     def _opening_mean(self, by_kind_and_state: np.ndarray) -> float:
-        homes = self._model.kinds.counts @ by_kind_and_state @ self._homes.law
-        return float(homes + self._rents[0] @ self._model.sky_chain.law)
+        homes = self._model.kinds.counts @ by_kind_and_state @ self._homes.distribution
+        return float(homes + self._dual_offsets[0] @ self._model.sky_chain.distribution)
 
     def _place(self, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The cell of the grid that each share of a capacity lies in, and how far into it."""
@@ -89,17 +91,20 @@ class PricedValues:
         widths = self._model.capacities / self._homes.cells
         from_below = values.take(entries) + slopes.take(entries) * parts * widths
         from_above = values.take(entries + 1) - slopes.take(entries + 1) * (1 - parts) * widths
-        return np.minimum(from_below, from_above).sum(1) + self._later_rents[seen.steps, seen.skies]
+        return (
+            np.minimum(from_below, from_above).sum(1)
+            + self._later_dual_offsets[seen.steps, seen.skies]
+        )
 
     def interpolated(self, seen: Seen) -> np.ndarray:
         """The value, taken as linear between the grid's energies so that its mean is known."""
-        return self._interpolate(self._values, self._rents, seen)
+        return self._interpolate(self._values, self._dual_offsets, seen)
 
     def interpolated_mean(self, seen: Seen) -> np.ndarray:
         """The exact mean of `interpolated` at the next step, if this one leaves these energies."""
-        return self._interpolate(self.later.values, self._later_rents, seen)
+        return self._interpolate(self.later.values, self._later_dual_offsets, seen)
 
-    def _interpolate(self, table: np.ndarray, rents: np.ndarray, seen: Seen) -> np.ndarray:
+    def _interpolate(self, table: np.ndarray, dual_offsets: np.ndarray, seen: Seen) -> np.ndarray:
         entries, parts = self._entries(seen)
         homes = table.take(entries) * (1 - parts) + table.take(entries + 1) * parts
-        return homes.sum(1) + rents[seen.steps, seen.skies]
+        return homes.sum(1) + dual_offsets[seen.steps, seen.skies]

@@ -43,7 +43,7 @@ class Side(NamedTuple):
 class Calls(NamedTuple):
     up: Side
     down: Side
-    chances: np.ndarray  # of each node
+    probabilities: np.ndarray  # of each node
     spread: float  # the standard deviation of the energy left, for each kW of regulation
     fineness: float  # of the search for decisions
 
@@ -60,21 +60,21 @@ def calls_of(model: HomeModel, fineness: float) -> Calls:
     scores = scores[np.abs(scores) <= _LATTICE_RADIUS]
     pairs = np.column_stack([up.at_scores(scores.real), down.at_scores(scores.imag)])
     pairs, owners = np.unique(pairs, axis=0, return_inverse=True)
-    chances = np.bincount(owners.ravel(), special.softmax(-(np.abs(scores) ** 2) / 2))
+    probabilities = np.bincount(owners.ravel(), special.softmax(-(np.abs(scores) ** 2) / 2))
     up_side, down_side = (
-        _side(Nodes(nodes.copy(), chances), _guides(law, fineness), law)
-        for law, nodes in zip((up, down), pairs.T, strict=True)
+        _side(Nodes(nodes.copy(), probabilities), _guides(distribution, fineness), distribution)
+        for distribution, nodes in zip((up, down), pairs.T, strict=True)
     )
-    return _calls(model, up_side, down_side, chances, fineness)
+    return _calls(model, up_side, down_side, probabilities, fineness)
 
 
 def bracketed_calls(model: HomeModel, brackets: int, fineness: float) -> Calls:
     """Calls that take only the medians of some equally likely brackets."""
-    ups, downs = (law.bracket_medians(brackets).values for law in ratios(model))
-    chances = np.full(len(ups) * len(downs), 1 / (len(ups) * len(downs)))
-    up = _side(Nodes(ups.repeat(len(downs)), chances), np.unique(ups))
-    down = _side(Nodes(np.tile(downs, len(ups)), chances), np.unique(downs))
-    return _calls(model, up, down, chances, fineness)
+    ups, downs = (distribution.bracket_medians(brackets).values for distribution in ratios(model))
+    probabilities = np.full(len(ups) * len(downs), 1 / (len(ups) * len(downs)))
+    up = _side(Nodes(ups.repeat(len(downs)), probabilities), np.unique(ups))
+    down = _side(Nodes(np.tile(downs, len(ups)), probabilities), np.unique(downs))
+    return _calls(model, up, down, probabilities, fineness)
 
 
 def known_calls(up: float, down: float) -> Calls:
@@ -82,31 +82,37 @@ def known_calls(up: float, down: float) -> Calls:
     return Calls(up_side, down_side, np.ones(1), 0.0, 1.0)
 
 
-def _side(nodes: Nodes, guides: np.ndarray, law: Ratio | None = None) -> Side:
-    """Without a law that is random, the nodes are the whole law."""
-    if law is None or law.std == 0:
+def _side(nodes: Nodes, guides: np.ndarray, distribution: Ratio | None = None) -> Side:
+    """Without a distribution that is random, the nodes are the whole distribution."""
+    if distribution is None or distribution.std == 0:
         limits = np.linspace(nodes.values.min(), nodes.values.max(), _TABLE_CELLS + 1)
         served = np.minimum.outer(limits, nodes.values) @ nodes.weights
     else:
-        lowest, highest = law.at_scores(np.array([-_TABLE_REACH, _TABLE_REACH]))
+        lowest, highest = distribution.at_scores(np.array([-_TABLE_REACH, _TABLE_REACH]))
         limits = np.linspace(lowest, highest, _TABLE_CELLS + 1)
-        served = law.mean - law.excess(limits)
+        served = distribution.mean - distribution.excess(limits)
     by_nodes = np.minimum.outer(limits, nodes.values) @ nodes.weights
     least, span = float(limits[0]), float(np.ptp(limits))
     table = np.column_stack([served, served - by_nodes])
     return Side(nodes.values, guides, float(served[-1]), least, span, table)
 
 
-def _calls(model: HomeModel, up: Side, down: Side, chances: np.ndarray, fineness: float) -> Calls:
+def _calls(
+    model: HomeModel, up: Side, down: Side, probabilities: np.ndarray, fineness: float
+) -> Calls:
     drift = model.charge_efficiency * down.ratios - up.ratios / model.discharge_efficiency
-    spread = np.sqrt(chances @ (drift - chances @ drift) ** 2) if len(chances) > 1 else 0.0
-    return Calls(up, down, chances, float(spread), float(fineness))
+    spread = (
+        np.sqrt(probabilities @ (drift - probabilities @ drift) ** 2)
+        if len(probabilities) > 1
+        else 0.0
+    )
+    return Calls(up, down, probabilities, float(spread), float(fineness))
 
 
-def _guides(law: Ratio, fineness: float) -> np.ndarray:
+def _guides(distribution: Ratio, fineness: float) -> np.ndarray:
     spacing = _GUIDE_SPACING / fineness
     count = int(_GUIDE_REACH / spacing)
-    return np.unique(law.at_scores(spacing * np.arange(-count, count + 1)))
+    return np.unique(distribution.at_scores(spacing * np.arange(-count, count + 1)))
 
 
 @compiled(_nrt=False, forceinline=True, fastmath=_FAST)
@@ -155,12 +161,12 @@ def after_calls(
     start = scheduled_energy(battery, energy, net) + shift
     is_blurred = calls.spread * regulation * later.buckets_a_unit > _BLURRING_BUCKETS
     value, overdrawn = 0.0, 0.0
-    for node in range(len(calls.chances)):
+    for node in range(len(calls.probabilities)):
         end = start + min(calls.down.ratios[node] * regulation, most_down) * charging
         end -= min(calls.up.ratios[node] * regulation, most_up) / discharging
-        overdrawn += calls.chances[node] * max(-end, 0.0)
+        overdrawn += calls.probabilities[node] * max(-end, 0.0)
         end = max(end, 0.0)
-        value += calls.chances[node] * (
+        value += calls.probabilities[node] * (
             quick_height(later, end) if is_blurred else height(later, end)
         )
     return sold + paid_energy(battery, 0.0, 0.0, overdrawn * discharging, 0.0), value

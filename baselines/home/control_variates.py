@@ -61,20 +61,21 @@ def _place_among(nodes: Nodes, drawn: float) -> float:
 
 @inlined
 def _weight_at(place: float, node: int) -> float:
-    """A node's weight in the broken line's height at a place, with the end pieces extended."""
+    """A node's weight in the piecewise-linear function's height at a place, with the end pieces
+    extended."""
     cell, share = locate(place, RATIO_NODES - 1)
     return 1 - share if node == cell else share if node == cell + 1 else 0.0
 
 
 @compiled(_nrt=False, fastmath={"arcp", "contract", "nnan", "nsz"})
-def luck_of_calls(
+def control_variate_of_calls(
     battery: Battery,
     later: IndexedLine,
     up: Nodes,
     down: Nodes,
     before: np.ndarray,
     after: np.ndarray,
-    luck: np.ndarray,
+    control_variate: np.ndarray,
 ) -> None:
     """Add what the calls paid and left in store, less its mean."""
     for index in range(len(before)):
@@ -86,7 +87,11 @@ def luck_of_calls(
             for fall in range(len(down.values)):
                 calls = up.values[rise] * end.regulation, down.values[fall] * end.regulation
                 energy, short_up, short_down = settle(battery, start.energy, end.net, *calls)
-                worth = start.price * paid_energy(battery, calls[0], calls[1], short_up, short_down)
-                worth += height(later, energy)
+                outcome_value = start.price * paid_energy(
+                    battery, calls[0], calls[1], short_up, short_down
+                )
+                outcome_value += height(later, energy)
                 weight = _weight_at(up_place, rise) * _weight_at(down_place, fall)
-                luck[index] += worth * (weight - up.weights[rise] * down.weights[fall])
+                control_variate[index] += outcome_value * (
+                    weight - up.weights[rise] * down.weights[fall]
+                )

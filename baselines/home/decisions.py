@@ -27,7 +27,7 @@ from storage_envs.home.settlement import (
 )
 
 _MOST_SIZES = 9  # of the local search's moves, each a third of the last
-_LAST_SIZE = 0.02  # in standard deviations of the energy left, within which the worth is flat
+_LAST_SIZE = 0.02  # in standard deviations of the energy left, within which the value is flat
 _MOST_MOVES = 8  # of each size
 _FAST = {"nnan", "nsz", "contract", "arcp"}
 
@@ -42,17 +42,19 @@ class Case(NamedTuple):
 
 
 def choose(outlook: Outlook, cases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each row of `Case`'s fields, the best net energy and regulation, and their worth."""
+    """For each row of `Case`'s fields, the best net energy and regulation, and their value."""
     energies, loads, prices, regulation_prices = cases.T.copy()
-    decisions, worths = _best(outlook, energies, loads, prices[:, None], regulation_prices[:, None])
-    return decisions, worths[:, 0]
+    decisions, action_values = _best(
+        outlook, energies, loads, prices[:, None], regulation_prices[:, None]
+    )
+    return decisions, action_values[:, 0]
 
 
 def appraise(outlook: Outlook, cases: np.ndarray, decisions: np.ndarray) -> np.ndarray:
-    """The worth of each row of net energy and regulation, which must fit its case."""
-    worths = np.empty(len(cases))
-    _appraise(outlook, cases, decisions, worths)
-    return worths
+    """The value of each row of net energy and regulation, which must fit its case."""
+    action_values = np.empty(len(cases))
+    _appraise(outlook, cases, decisions, action_values)
+    return action_values
 
 
 def table_of_best(
@@ -62,10 +64,10 @@ def table_of_best(
     prices: np.ndarray,
     regulation_prices: np.ndarray,
 ) -> np.ndarray:
-    """The best worth at every combination of energy, load, price and regulation price."""
+    """The best value at every combination of energy, load, price and regulation price."""
     states = energies.repeat(len(loads)), np.tile(loads, len(energies))
-    _, worths = _best(outlook, *states, prices[None], regulation_prices[None])
-    return worths.reshape(len(energies), len(loads), len(prices), len(regulation_prices))
+    _, action_values = _best(outlook, *states, prices[None], regulation_prices[None])
+    return action_values.reshape(len(energies), len(loads), len(prices), len(regulation_prices))
 
 
 def _best(
@@ -75,18 +77,18 @@ def _best(
     prices: np.ndarray,
     regulation_prices: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each energy and load, the best decision at the middle prices, and the best worth at each
+    """For each energy and load, the best decision at the middle prices, and the best value at each
     pair of prices. Both prices have a row for each energy, or one for all."""
     count, pairs = prices.shape[1], prices.shape[1] * regulation_prices.shape[1]
-    decisions, worths = np.empty((len(energies), 2)), np.empty((len(energies), pairs))
+    decisions, action_values = np.empty((len(energies), 2)), np.empty((len(energies), pairs))
     scratch = (
         np.empty((2, pairs)),
         np.empty((room_for_offers(outlook), 4)),
         np.empty((count * len(outlook.later.slopes), 2), np.int64),
         np.empty((2, count)),
     )
-    _search(outlook, energies, loads, prices, regulation_prices, scratch, decisions, worths)
-    return decisions, worths
+    _search(outlook, energies, loads, prices, regulation_prices, scratch, decisions, action_values)
+    return decisions, action_values
 
 
 @compiled(_nrt=False)
@@ -98,13 +100,13 @@ def _search(
     regulation_prices: np.ndarray,
     scratch: tuple[np.ndarray, ...],
     decisions: np.ndarray,
-    worths: np.ndarray,
+    action_values: np.ndarray,
 ) -> None:
     pairs, offers, room_for_stops, trades = scratch
     rows, columns = prices.shape[1], regulation_prices.shape[1]
     middle, own_prices, stops = rows // 2 * columns + columns // 2, prices[0], room_for_stops
     for state in range(len(energies)):
-        energy, load, best = energies[state], loads[state], worths[state]
+        energy, load, best = energies[state], loads[state], action_values[state]
         if state < len(prices):
             own_prices = prices[state]
             stops = room_for_stops[: list_stops(outlook, own_prices, room_for_stops)]
@@ -115,14 +117,14 @@ def _search(
         net, regulation = 0.0, 0.0
         if outlook.regulation:
             net, regulation = _raise_to_offers(outlook, energy, load, pairs, middle, offers, best)
-        trade_worths, trade_nets = trades[0], trades[1]
-        best_trades(outlook, stops, energy, load, own_prices, trade_worths, trade_nets)
-        if trade_worths[rows // 2] >= best[middle]:
+        trade_values, trade_nets = trades[0], trades[1]
+        best_trades(outlook, stops, energy, load, own_prices, trade_values, trade_nets)
+        if trade_values[rows // 2] >= best[middle]:
             net, regulation = trade_nets[rows // 2], 0.0
         decisions[state, 0], decisions[state, 1] = net, regulation
         for row in range(rows):
             for pair in range(row * columns, (row + 1) * columns):
-                best[pair] = max(best[pair], trade_worths[row])
+                best[pair] = max(best[pair], trade_values[row])
 
 
 @compiled(_nrt=False)
@@ -136,11 +138,11 @@ def _appraise(outlook: Outlook, cases: np.ndarray, decisions: np.ndarray, out: n
         else:
             sold, rest = net, height(later, scheduled_energy(battery, case.energy, net))
         rest -= battery.lost_load_cost * lost_load(battery, net, case.load, outlook.outage)
-        out[row] = _worth(case, regulation, sold, rest)
+        out[row] = _action_value(case, regulation, sold, rest)
 
 
 @inlined
-def _worth(case: Case, regulation: float, sold: float, rest: float) -> float:
+def _action_value(case: Case, regulation: float, sold: float, rest: float) -> float:
     return case.price * sold + case.regulation_price * regulation + rest
 
 
@@ -154,7 +156,7 @@ def _raise_to_offers(
     offers: np.ndarray,
     best: np.ndarray,
 ) -> tuple[float, float]:
-    """Raise the worth at each pair of prices to that of the best decision that sells regulation,
+    """Raise the value at each pair of prices to that of the best decision that sells regulation,
     which never loses load. Returns the best at the middle pair."""
     battery, calls, later = outlook.battery, outlook.calls, outlook.later
     case = Case(energy, load, pairs[0, middle], pairs[1, middle])
@@ -170,11 +172,11 @@ def _raise_to_offers(
             if calls.spread and not _gains(pairs, regulation, offers[row, 2], offers[row, 3], best):
                 continue
         sold, rest = after_calls(battery, calls, later, energy, net, regulation)
-        if _worth(case, regulation, sold, rest) >= best[middle] or turn == count:
+        if _action_value(case, regulation, sold, rest) >= best[middle] or turn == count:
             chosen = net, regulation
         for pair in range(len(best)):
-            worth = pairs[0, pair] * sold + pairs[1, pair] * regulation + rest
-            best[pair] = worth if worth > best[pair] else best[pair]
+            action_value = pairs[0, pair] * sold + pairs[1, pair] * regulation + rest
+            best[pair] = action_value if action_value > best[pair] else best[pair]
     return chosen
 
 
@@ -186,8 +188,8 @@ def _bound_offers(outlook: Outlook, case: Case, offers: np.ndarray) -> int:
         net, regulation = offers[row, 0], offers[row, 1]
         sold, rest = _bound(outlook, case, net, regulation)
         offers[row, 2], offers[row, 3] = sold, rest
-        if _worth(case, regulation, sold, rest) > highest:
-            favourite, highest = row, _worth(case, regulation, sold, rest)
+        if _action_value(case, regulation, sold, rest) > highest:
+            favourite, highest = row, _action_value(case, regulation, sold, rest)
     return favourite
 
 
@@ -232,11 +234,15 @@ def _climb(
                     if not (lowest <= other_net <= highest and 0 < other <= most + 1e-9):
                         continue
                     sold, rest = _bound(outlook, case, other_net, other)
-                    if _worth(case, other, sold, rest) <= best:
+                    if _action_value(case, other, sold, rest) <= best:
                         continue
                     sold, rest = after_calls(battery, calls, later, case.energy, other_net, other)
-                    if _worth(case, other, sold, rest) > best:
-                        best, net, regulation = _worth(case, other, sold, rest), other_net, other
+                    if _action_value(case, other, sold, rest) > best:
+                        best, net, regulation = (
+                            _action_value(case, other, sold, rest),
+                            other_net,
+                            other,
+                        )
                         break
             if best == start:
                 break

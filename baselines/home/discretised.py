@@ -80,7 +80,7 @@ def _back_up(
     """One hour's mean values, over Algorithm 3's actions. All brackets are equally likely."""
     energies = np.linspace(0, battery.usable, len(later))
     shape = (len(energies), len(loads.values), len(prices.values), len(regulation_prices.values))
-    best, chance = np.full(shape, -np.inf), 1 / (len(up.values) * len(down.values))
+    best, probability = np.full(shape, -np.inf), 1 / (len(up.values) * len(down.values))
     for point, node, target in np.ndindex((shape[0], shape[1], shape[0])):
         energy, load = energies[point], loads.values[node]
         net = net_to_reach(battery, energy, energies[target])
@@ -98,10 +98,14 @@ def _back_up(
                 for fall in down.values:
                     calls = rise * regulation, fall * regulation
                     end, short_up, short_down = settle(battery, energy, net, *calls)
-                    sold += chance * paid_energy(battery, calls[0], calls[1], short_up, short_down)
-                    rest += chance * height_on_grid(later, end / battery.usable)
+                    sold += probability * paid_energy(
+                        battery, calls[0], calls[1], short_up, short_down
+                    )
+                    rest += probability * height_on_grid(later, end / battery.usable)
             for row, price in enumerate(prices.values):
                 for column, offered in enumerate(regulation_prices.values):
-                    worth = price * sold + offered * regulation + rest
-                    best[point, node, row, column] = max(best[point, node, row, column], worth)
+                    action_value = price * sold + offered * regulation + rest
+                    best[point, node, row, column] = max(
+                        best[point, node, row, column], action_value
+                    )
     return np.array([best[point].mean() for point in range(len(energies))])

@@ -34,8 +34,8 @@ def _bracket_scores(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _hats(values: np.ndarray, mean: float, excess: Callable[[np.ndarray], np.ndarray]) -> Nodes:
-    """Weights that give the exact mean of the broken line through any heights at `values`, with
-    its end pieces extended. `excess(a)` is the mean of max(X - a, 0)."""
+    """Weights that give the exact mean of the piecewise-linear function through any heights at
+    `values`, with its end pieces extended. `excess(a)` is the mean of max(X - a, 0)."""
     excesses = np.concatenate([[mean - values[0]], excess(values[1:-1]), [0.0]])
     beyond = -np.diff(excesses) / np.diff(values)
     return Nodes(values, -np.diff(np.concatenate([[1.0], beyond, [0.0]])))

@@ -5,12 +5,13 @@ from matplotlib.figure import Figure
 
 from baselines.home.decoding import typical_states
 from baselines.playing.made_up_states import actions_in
+from baselines.playing.player import Playable
 from baselines.plots.heat_maps import heat_maps
 from storage_envs.home.dynamics import decision_of
 from storage_envs.home.model import HomeModel
 
 
-def draw_policies(model: HomeModel, policies: dict[str, object], figure: Figure) -> None:
+def draw_policies(model: HomeModel, policies: dict[str, Playable], figure: Figure) -> None:
     """On a day in the middle of the episode, with prices and load at their means."""
     market, hours = model.constants(), np.arange(min(model.hours, 24))
     energies = np.linspace(0, market.battery.usable, 21)

@@ -1,8 +1,9 @@
 """The best return when the whole future is known, under the environment's own rules.
 
-The value of the stored energy is then a broken line, which `known_hour` carries back exactly. One
-net energy is chosen an hour, so no plan charges and discharges at once. A line with many corners is
-replaced by a simpler one just above it, which keeps the result a bound and limits an hour's work.
+The value of the stored energy is then a piecewise-linear function, which `known_hour` carries back
+exactly. One net energy is chosen an hour, so no plan charges and discharges at once. A line with
+many corners is replaced by a simpler one just above it, which keeps the result a bound and limits
+an hour's work.
 """
 
 import collections

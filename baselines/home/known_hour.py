@@ -2,7 +2,7 @@
 
 The reward and the energy left are linear in (energy, net, regulation) on each of a few polyhedra,
 the regimes: charging or discharging, calls served or not, load lost or not. Take one regime and
-one concave stretch of the later value. The best worth at each energy is then concave, and is the
+one concave stretch of the later value. The best value at each energy is then concave, and is the
 upper hull of the places where the regime's edges end or cross a corner of the later value. The
 value before the hour is the upper envelope of these hulls.
 """
@@ -222,7 +222,7 @@ def _ends_of_concave_stretches(later: np.ndarray, out: np.ndarray) -> int:
 
 @inlined
 def _places(edges: np.ndarray, stretch: np.ndarray, out: np.ndarray) -> int:
-    """Write the energy before and the worth, wherever an edge ends or crosses a corner within
+    """Write the energy before and the value, wherever an edge ends or crosses a corner within
     this stretch of the later value."""
     count, energies = 0, stretch[:, ENERGY]
     for edge in range(len(edges)):

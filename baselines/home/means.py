@@ -1,4 +1,4 @@
-"""The mean, over an hour's prices and load, of the best decision's worth at each energy."""
+"""The mean, over an hour's prices and load, of the best decision's value at each energy."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -86,7 +86,7 @@ class Quadrature:
 
     def before(self, hour: int, outage: bool, later: BrokenLine) -> ByEnergy:
         outlook = outlook_of(self._model, self._calls, later, outage)
-        law = self._day[hour % 24].load
+        distribution = self._day[hour % 24].load
         load, price, offered = self._draws[hour % 24][outage]
         weights = np.outer(price.weights, offered.weights).ravel()
 
@@ -94,7 +94,7 @@ class Quadrature:
             table = table_of_best(outlook, energies, load.values, price.values, offered.values)
             by_load = table.reshape(*table.shape[:2], -1) @ weights
             by_load += cost_beyond_help(outlook, energies[:, None], load.values)
-            return by_load @ load.weights - mean_cost_beyond_help(outlook, energies, law)
+            return by_load @ load.weights - mean_cost_beyond_help(outlook, energies, distribution)
 
         return _in_parts(means, len(load.values) * len(weights))
 
@@ -103,7 +103,7 @@ class Quadrature:
         (load, price, offered), calls = self._draws[hour % 24][0], self._calls
         pairs = len(price.values) * len(offered.values)
         offers = 150 * calls.fineness**2 if offered.values.any() or calls.spread else 0
-        return len(load.values) * (10 * pairs + offers * (60 + 4 * len(calls.chances)))
+        return len(load.values) * (10 * pairs + offers * (60 + 4 * len(calls.probabilities)))
 
 
 def cost_beyond_help(outlook: Outlook, energies: np.ndarray, loads: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The decisions with regulation that are worth trying.
 
 The decisions that fit form a polygon in the plane of net energy and regulation. With known calls,
-their worth is linear between the lines where the net energy is zero, where calls begin to go
+their value is linear between the lines where the net energy is zero, where calls begin to go
 unserved, and where the energy left is a point of the later value. So the best lies on an edge or
 on one of the first two kinds of line, where another line crosses it: all those places are listed.
 

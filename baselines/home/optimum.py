@@ -8,7 +8,8 @@ on the stored energy x and the outage I:
 The outer mean is over the hour's prices and load, the inner over its regulation calls and the next
 outage. The error has three parts:
 
-- W is a broken line in x, with points added where it bends. Each hour adds what that line misses.
+- W is a piecewise-linear function in x, with points added where it bends. Each hour adds what that
+  line misses.
 - Every day is alike, so W[t] - W[t + 24] soon stops depending on x. Its least and greatest values
   bound those of all earlier hours, and the induction stops once they nearly meet.
 - With regulation, the means are sums over nodes, whose error `refine` estimates.
@@ -33,8 +34,8 @@ from storage_envs.home.model import HomeModel
 from storage_envs.output.progress import progress
 
 MOST_HOURS = 17_568  # two years
-# What the broken lines may miss, as a share of the optimum's gain over doing nothing. These take
-# about a second for a week without regulation, and a few with.
+# What the piecewise-linear functions may miss, as a share of the optimum's gain over doing nothing.
+# These take about a second for a week without regulation, and a few with.
 _BUDGET_WITH_REGULATION, _BUDGET_WITHOUT = 2.5e-4, 3e-5
 _BUDGETS_IN_ALL = 6  # with the error of the nodes, which costs far more to lower
 _EARLY_STOP_SHARE = 0.1  # of a budget, as a further day costs little
@@ -48,12 +49,12 @@ _FLOAT32 = 1e-7  # observations and actions are so rounded, which limits any pol
 
 class Induction(NamedTuple):
     values: Values
-    error: float  # of the broken lines, and of stopping early
+    error: float  # of the piecewise-linear functions, and of stopping early
     work: float
 
 
 def _outage_weights(model: HomeModel) -> np.ndarray:
-    """By hour, the chances that the grid is up and out, times the discount."""
+    """By hour, the probabilities that the grid is up and out, times the discount."""
     failing, recovering = model.outage_probability, model.recovery_probability
     hours = np.arange(model.hours)
     memory = np.concatenate([[0.0], np.cumsum((1 - failing - recovering) ** hours[:-1])])
@@ -87,8 +88,8 @@ def _offsets(model: HomeModel, first: int, daily_gain: np.ndarray) -> np.ndarray
 
 
 def induct(model: HomeModel, fineness: float | None, budget: float) -> Induction:
-    """W, with broken lines that miss by about `budget` in all. With no fineness, the means are
-    those of the closed form."""
+    """W, with piecewise-linear functions that miss by about `budget` in all. With no fineness, the
+    means are those of the closed form."""
     means = ClosedForm(model) if fineness is None else Quadrature(model, fineness)
     usable, weights = model.battery.usable, _outage_weights(model)
     # The grid's two states share the budget, and an outage counts only as often as it happens.
@@ -137,9 +138,11 @@ def _rounding(model: HomeModel) -> float:
 def _finenesses(model: HomeModel) -> list[float | None]:
     if not model.regulation:
         return [None]
-    laws = [law for hour in hours_of_day(model) for law in hour]
-    if all(law.is_certain for law in laws) and not any(ratio.std for ratio in ratios(model)):
-        return [1.0]  # one node is then the whole law
+    distributions = [distribution for hour in hours_of_day(model) for distribution in hour]
+    if all(distribution.is_certain for distribution in distributions) and not any(
+        ratio.std for ratio in ratios(model)
+    ):
+        return [1.0]  # one node is then the whole distribution
     return _FINENESSES.tolist()
 
 

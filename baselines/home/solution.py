@@ -6,15 +6,17 @@ from typing import TypeVar
 import numpy as np
 
 from baselines.contract.solution import Arrays, Solution
+from baselines.contract.step import Step
 from baselines.home.calls import Calls, calls_of
-from baselines.home.control_variates import RATIO_NODES, OpeningValues, luck_of_calls
+from baselines.home.control_variates import RATIO_NODES, OpeningValues, control_variate_of_calls
 from baselines.home.decisions import appraise, choose
 from baselines.home.decoding import Decoded, decode, typical_states
 from baselines.home.distributions import hours_of_day, outage_transitions, ratios
 from baselines.home.optimum import idle_value
 from baselines.home.outlook import Outlook, outlook_of
 from baselines.home.values import Values, later_value
-from baselines.playing.episodes import Step
+from baselines.playing.made_up_states import regrets_in
+from baselines.playing.player import Player
 from storage_envs.compiler.decorators import compiled
 from storage_envs.home.dynamics import Market, decision_of
 from storage_envs.home.model import HomeModel
@@ -82,65 +84,75 @@ class HomeSolution(Solution):
 
     def _state_values(self, now: Decoded) -> np.ndarray:
         """V*(s), less `Values.offsets`."""
-        worths = np.empty(len(now.hour))
+        action_values = np.empty(len(now.hour))
         for rows, outlook, cases in self._groups(now):
-            _, worths[rows] = choose(outlook, cases)
-        return worths * self.model.discount**now.hour
+            _, action_values[rows] = choose(outlook, cases)
+        return action_values * self.model.discount**now.hour
 
     def _action_values(self, now: Decoded, actions: np.ndarray) -> np.ndarray:
         """Q*(s, a), likewise."""
-        worths, taken = np.empty(len(actions)), np.empty((len(actions), 2))
+        action_values, taken = np.empty(len(actions)), np.empty((len(actions), 2))
         _cut_to_fit(self._market, now.energy, now.load, now.outage, actions.astype(float), taken)
         for rows, outlook, cases in self._groups(now):
-            worths[rows] = appraise(outlook, cases, taken[rows])
-        return worths * self.model.discount**now.hour
+            action_values[rows] = appraise(outlook, cases, taken[rows])
+        return action_values * self.model.discount**now.hour
 
     def idle_value(self) -> float:
         return idle_value(self.model)
 
-    def opening_luck(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
-        return self._luck_of_opening(0, states, np.zeros(len(states)))
+    def opening_control_variate(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
+        return self._opening_control_variate_in(0, states, np.zeros(len(states)))
 
-    def luck(self, step: Step) -> np.ndarray:
-        luck = np.zeros(len(step.before))
+    def control_variate(self, step: Step) -> np.ndarray:
+        control_variate = np.zeros(len(step.before))
         for hour, rows in _rows_by(step.before["step"]):
-            luck[rows] = self._luck_in(hour, step.before[rows], step.after[rows])
-        return luck
+            control_variate[rows] = self._control_variate_in(
+                hour, step.before[rows], step.after[rows]
+            )
+        return control_variate
 
-    def _luck_in(self, hour: int, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    def _control_variate_in(self, hour: int, before: np.ndarray, after: np.ndarray) -> np.ndarray:
         """Of the hour's calls, and of the next hour's outage, load and prices."""
-        later, luck = self._outlook(hour, False).later, np.zeros(len(before))
-        luck_of_calls(self._market.battery, later, *self._ratio_nodes, before, after, luck)
-        luck *= before["weight"]
+        later, control_variate = self._outlook(hour, False).later, np.zeros(len(before))
+        control_variate_of_calls(
+            self._market.battery, later, *self._ratio_nodes, before, after, control_variate
+        )
+        control_variate *= before["weight"]
         if hour + 1 == self.model.hours:
-            return luck
-        outage_chances = self._transitions[before["outage"].astype(int), 1]
-        return luck + after["weight"] * self._luck_of_opening(hour + 1, after, outage_chances)
+            return control_variate
+        outage_probabilities = self._transitions[before["outage"].astype(int), 1]
+        return control_variate + after["weight"] * self._opening_control_variate_in(
+            hour + 1, after, outage_probabilities
+        )
 
-    def _luck_of_opening(
-        self, hour: int, states: np.ndarray, outage_chances: np.ndarray
+    def _opening_control_variate_in(
+        self, hour: int, states: np.ndarray, outage_probabilities: np.ndarray
     ) -> np.ndarray:
-        """The value of each state less its mean, given its energy and its chance of an outage."""
-        luck = np.zeros(len(states))
-        for outage, chances in ((False, 1 - outage_chances), (True, outage_chances)):
+        """The value of each state less its mean, given its energy and its probability of an
+        outage."""
+        control_variate = np.zeros(len(states))
+        for outage, probabilities in (
+            (False, 1 - outage_probabilities),
+            (True, outage_probabilities),
+        ):
             opening, offset = self._opening(hour, outage), self._values.offsets[hour, int(outage)]
-            luck -= chances * (opening.mean(states["energy"]) + offset)
+            control_variate -= probabilities * (opening.mean(states["energy"]) + offset)
             if (rows := states["outage"] == outage).any():
-                luck[rows] += opening.at(states if rows.all() else states[rows]) + offset
-        return luck
+                control_variate[rows] += opening.at(states if rows.all() else states[rows]) + offset
+        return control_variate
 
-    def _rare_swings(self, policy: object) -> tuple[float, float]:
+    def _rare_event_sizes(self, player: Player) -> tuple[float, float]:
         """An outage or a surge in demand moves the plain return by the load lost, and the reduced
         one by the policy's regret then. That is found by asking what it would do, half full."""
         model = self.model
         states = typical_states(model, np.arange(min(model.hours, 24)), model.battery.usable / 2)
-        swings = [(0.0, 0.0)]
+        sizes = [(0.0, 0.0)]
         if model.outage_probability > 0:
             outages = states.copy()
             outages["outage"] = True
             length = 1 / max(model.recovery_probability, 1 / model.hours)
-            regret = self._regrets_of(policy, outages).mean()
-            swings.append((length * states["load"].max(), length * regret))
+            regret = regrets_in(self, player, outages).mean()
+            sizes.append((length * states["load"].max(), length * regret))
         limit, margin = model.circuit_limit, 0.01 * model.circuit_limit
         excesses = sum(hour.load.excess(np.array([limit, limit + margin])) for hour in self._day)
         _, demand_stds = model.moments("demand")
@@ -148,8 +160,8 @@ class HomeSolution(Solution):
         if demand_stds.any() and fall > 1e-9 * margin:
             surge = margin * np.max(excesses) / fall  # the mean overload, when there is one
             states["load"] = limit + surge
-            swings.append((surge, self._regrets_of(policy, states).mean()))
-        lost, regret = np.max(swings, axis=0)
+            sizes.append((surge, regrets_in(self, player, states).mean()))
+        lost, regret = np.max(sizes, axis=0)
         return float(model.lost_load_cost * lost), float(regret)
 
 

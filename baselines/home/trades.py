@@ -1,8 +1,9 @@
 """The best decision that offers no regulation, found exactly.
 
-Its worth is a broken line in the net energy. So the best is at a limit, at zero, where the load
-just fits the circuit, or at a stop: a point where the slope of the later value falls through what
-a kWh fetches now. The later value need not be concave, and so a price may have several stops.
+Its value is a piecewise-linear function in the net energy. So the best is at a limit, at zero,
+where the load just fits the circuit, or at a stop: a point where the slope of the later value falls
+through what a kWh fetches now. The later value need not be concave, and so a price may have several
+stops.
 """
 
 import numpy as np
@@ -42,28 +43,28 @@ def best_trades(
     energy: float,
     load: float,
     prices: np.ndarray,
-    worths: np.ndarray,
+    action_values: np.ndarray,
     nets: np.ndarray,
 ) -> None:
-    """Write the best worth at each price, and the net energy that has it."""
+    """Write the best value at each price, and the net energy that has it."""
     battery, later, outage = outlook.battery, outlook.later, outlook.outage
     lowest, highest = net_limits(battery, energy, load, outage)
     just_fitting = min(max(load - battery.circuit_limit, 0.0), highest)
     for index in range(len(prices)):
-        worths[index] = -np.inf
+        action_values[index] = -np.inf
     for net in (0.0, just_fitting, lowest, highest):
         rest = height(later, scheduled_energy(battery, energy, net))
         rest -= battery.lost_load_cost * lost_load(battery, net, load, outage)
         for index in range(len(prices)):
-            worth = prices[index] * net + rest
-            better = worth > worths[index]
-            worths[index] = worth if better else worths[index]
+            action_value = prices[index] * net + rest
+            better = action_value > action_values[index]
+            action_values[index] = action_value if better else action_values[index]
             nets[index] = net if better else nets[index]
     for stop in range(len(stops)):
         index, point = stops[stop, 0], stops[stop, 1]
         net = net_to_reach(battery, energy, later.energies[point])
         if lowest < net < highest:
-            worth = prices[index] * net + later.values[point]
-            worth -= battery.lost_load_cost * lost_load(battery, net, load, outage)
-            if worth > worths[index]:
-                worths[index], nets[index] = worth, net
+            action_value = prices[index] * net + later.values[point]
+            action_value -= battery.lost_load_cost * lost_load(battery, net, load, outage)
+            if action_value > action_values[index]:
+                action_values[index], nets[index] = action_value, net

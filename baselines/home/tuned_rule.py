@@ -14,7 +14,7 @@ _CLOSING_HOURS = 3  # in which energy that is bought would hardly be sold at a g
 class HomeRule(TunedRule):
     """A bid curve that serves outages and overloads and sells regulation, tuned on other seeds.
 
-    The worth of energy is the mean price over `hours_ahead`, moved toward the next hour's by
+    The value of energy is the mean price over `hours_ahead`, moved toward the next hour's by
     `next_hour_weight`. `offset`, `margin` and `slope` are in standard deviations of the price.
     A trade displaces regulation, whose price adds to the margin by `regulation_weight`. Regulation
     is sold when it pays over `offer_above` times the energy price. The share `overload_reserve` is
@@ -49,9 +49,11 @@ class HomeRule(TunedRule):
         model, market = self.model, self._market
         now = decode(market, observations)
         shares, hours_left = now.energy / market.battery.usable, model.hours - 1 - now.hour
-        worth = mean_ahead(self._mean_prices, now.hour, numbers["hours_ahead"])
-        worth += numbers["next_hour_weight"] * (self._mean_prices[(now.hour + 1) % 24] - worth)
-        premiums = (now.price - worth) / market.price_spread - numbers["offset"]
+        energy_value = mean_ahead(self._mean_prices, now.hour, numbers["hours_ahead"])
+        energy_value += numbers["next_hour_weight"] * (
+            self._mean_prices[(now.hour + 1) % 24] - energy_value
+        )
+        premiums = (now.price - energy_value) / market.price_spread - numbers["offset"]
         displaced = numbers.get("regulation_weight", 0) * now.regulation_price / market.price_spread
         wanted = bid_curve(shares, premiums, numbers["margin"] + displaced, numbers["slope"])
 

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from baselines.contract.policy import PolicyLike
 from baselines.metered.paths import days_of, level_path
-from baselines.playing.calling import PolicyLike
 from baselines.playing.made_up_states import actions_in
 from baselines.plots.heat_maps import heat_maps
 from storage_envs.metered.dynamics import STATE
@@ -18,15 +18,15 @@ def draw_policies(model: MeteredModel, policies: dict[str, PolicyLike], figure: 
     """What a half-full battery asks for on the model's middle day."""
     site, days = model.site, days_of(model)
     middle = len(days) // 2
-    chances = model.state_chances.mean(0)
-    spread = np.sqrt(chances @ site.levels**2) or 1.0
+    probabilities = model.state_probabilities.mean(0)
+    spread = np.sqrt(probabilities @ site.levels**2) or 1.0
     levels = spread * np.linspace(-1.5, 2.5, _LEVELS)
     steps = np.arange(0, model.steps, 1 + (model.steps - 1) // _MOST_STEPS)
     states = np.zeros((len(levels), len(steps)), STATE)
     states["step"], states["energy"] = steps, model.capacity / 2
     states["day"] = middle
     # The likeliest state that is near each level.
-    nearness = np.log(chances + 1e-9) - 20 * np.abs(levels[:, None] - site.levels) / spread
+    nearness = np.log(probabilities + 1e-9) - 20 * np.abs(levels[:, None] - site.levels) / spread
     states["chain_state"] = nearness.argmax(1)[:, None]
     states["outcome"] = [level_path(site, days[middle], level).outcomes[steps] for level in levels]
     states["deviation"] = states["outcome"] - level_path(site, days[middle], 0.0).outcomes[steps]

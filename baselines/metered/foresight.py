@@ -5,7 +5,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from baselines.metered.paths import Path, bends_along, bends_at, played_paths
+from baselines.metered.paths import Path, breakpoints_along, breakpoints_at, played_paths
 from baselines.numerics.schedule import Schedule, best_schedule
 from storage_envs.envs.scenario import Scenario
 from storage_envs.metered.market import Site
@@ -15,7 +15,9 @@ from storage_envs.output.progress import tracked
 
 def day_schedule(site: Site, path: Path, energy: float) -> Schedule:
     """The best schedule for one day, from some energy."""
-    return best_schedule(*bends_along(site, path), site.capacity, energy, path.day.terminal_price)
+    return best_schedule(
+        *breakpoints_along(site, path), site.capacity, energy, path.day.terminal_price
+    )
 
 
 def perfect_foresight(scenario: Scenario, seeds: range) -> np.ndarray:
@@ -26,11 +28,11 @@ def perfect_foresight(scenario: Scenario, seeds: range) -> np.ndarray:
 
 
 def carried_foresight(scenario: Scenario, table: pd.DataFrame) -> Schedule:
-    """The best schedule over the steps of a ledger, with no worth for the energy left over."""
+    """The best schedule over the steps of a ledger, with no value for the energy left over."""
     model = cast(MeteredModel, scenario.model)
     outcome, tariffs = "net_load", ["import_price", "export_price"]
     if model.site.chain_moves_price:
         outcome, tariffs = "price", ["day_ahead_price"]
     columns = table["step"].to_numpy(), table[tariffs].to_numpy(), table[outcome].to_numpy()
-    moves, rewards = bends_at(model.site, *columns)
+    moves, rewards = breakpoints_at(model.site, *columns)
     return best_schedule(moves, rewards, model.capacity, model.starting_energy, terminal_price=0)

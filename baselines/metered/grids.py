@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from baselines.metered.paths import bends_along, days_of, level_path
+from baselines.metered.paths import breakpoints_along, days_of, level_path
 from baselines.numerics.lattices import (
     best_fitting_cells,
     lattice_cells,
@@ -48,20 +48,20 @@ def _fitted_shares(model: MeteredModel) -> np.ndarray:
     return np.append(_full_moves(model), model.starting_energy / model.capacity)
 
 
-def _bend_shares(model: MeteredModel) -> Iterator[np.ndarray]:
+def _breakpoint_shares(model: MeteredModel) -> Iterator[np.ndarray]:
     """For each day and level: the moves at which a reward bends, and the initial energy."""
     site = model.site
     levels = [0.0] if site.chain_moves_price else np.unique(site.levels)
     for day in days_of(model):
         for level in levels:
-            moves, _ = bends_along(site, level_path(site, day, level))
+            moves, _ = breakpoints_along(site, level_path(site, day, level))
             yield np.append(moves, model.starting_energy) / model.capacity
 
 
 def _may_err_alike(model: MeteredModel, counts: list[int]) -> bool:
     """Whether these grids could agree and yet be wrong, as near a lattice that all of them hold."""
     return repeat_a_misfit(_fitted_shares(model), counts) or all(
-        share_their_points(shares, counts).all() for shares in _bend_shares(model)
+        share_their_points(shares, counts).all() for shares in _breakpoint_shares(model)
     )
 
 
@@ -71,8 +71,9 @@ def fitting_cells(model: MeteredModel, most: float) -> int:
 
 
 def cells_of_lattice(model: MeteredModel, most: float) -> int | None:
-    """The fewest cells of which the initial energy and every bend are whole numbers, if any."""
-    return lattice_cells(_bend_shares(model), most)
+    """The fewest cells of which the initial energy and every breakpoint are whole numbers, if
+    any."""
+    return lattice_cells(_breakpoint_shares(model), most)
 
 
 def ladder(model: MeteredModel, most: float) -> list[int]:

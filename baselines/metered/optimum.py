@@ -21,7 +21,7 @@ from baselines.metered.grids import (
     ladder,
     work_of_a_cell,
 )
-from baselines.metered.paths import bends_along, days_of, level_path
+from baselines.metered.paths import breakpoints_along, days_of, level_path
 from baselines.metered.tangents import is_concave, upper_openings
 from baselines.numerics.refinement import Solved, refine
 from storage_envs.metered.induction import back_up, final_values
@@ -83,9 +83,9 @@ def idle_value(model: MeteredModel) -> float:
     site, returns = model.site, []
     for day in days_of(model):
         total = day.terminal_price * model.starting_energy
-        for level, chances in zip(site.levels, model.state_chances.T, strict=True):
-            moves, rewards = bends_along(site, level_path(site, day, level))
-            total += chances @ rewards[np.arange(site.steps), np.abs(moves).argmin(1)]
+        for level, probabilities in zip(site.levels, model.state_probabilities.T, strict=True):
+            moves, rewards = breakpoints_along(site, level_path(site, day, level))
+            total += probabilities @ rewards[np.arange(site.steps), np.abs(moves).argmin(1)]
         returns.append(total)
     return float(np.mean(returns))
 
@@ -107,7 +107,7 @@ def _rounding(model: MeteredModel) -> float:
     site, largest = model.site, 0.0
     for day in days_of(model):
         for level in (site.levels.min(), site.levels.max()):
-            _, rewards = bends_along(site, level_path(site, day, level))
+            _, rewards = breakpoints_along(site, level_path(site, day, level))
             leftover = abs(day.terminal_price) * site.capacity
             largest = max(largest, np.abs(rewards).max(1).sum() + leftover)
     return _ROUNDING * largest
@@ -124,7 +124,7 @@ def _solved(model: MeteredModel, cells: int) -> Solved:
                 values = back_up(site, day, step, values)
                 report((done + 1) * site.steps - step)
             openings.append([np.interp(model.starting_energy, energies, row) for row in values])
-    value = np.mean(openings, axis=0) @ model.first_state_chances
+    value = np.mean(openings, axis=0) @ model.first_state_probabilities
     arrays = {"cells": cells, "openings": np.array(openings)}
     return Solved(f"{cells:,} cells", 1 / cells, value, arrays=arrays)
 
@@ -134,5 +134,5 @@ def _bracketed(model: MeteredModel, cells: int) -> Solved:
     lower, start = _solved(model, cells), model.starting_energy
     fewer = max(cells // _TANGENTS_COARSER, 1)
     openings = [upper_openings(model.site, day, fewer, start) for day in days_of(model)]
-    half_gap = (np.mean(openings, axis=0) @ model.first_state_chances - lower.value) / 2
+    half_gap = (np.mean(openings, axis=0) @ model.first_state_probabilities - lower.value) / 2
     return dataclasses.replace(lower, value=lower.value + half_gap, error=abs(half_gap))

@@ -10,7 +10,13 @@ from storage_envs.envs.scenario import Scenario
 from storage_envs.envs.simulator import Simulator
 from storage_envs.metered.market import Day, Market, Site
 from storage_envs.metered.parameters import MeteredParameters
-from storage_envs.metered.settlement import MOST_BENDS, Terms, find_bends, outcome_at, terms_at
+from storage_envs.metered.settlement import (
+    MOST_BREAKPOINTS,
+    Terms,
+    find_breakpoints,
+    outcome_at,
+    terms_at,
+)
 from storage_envs.parts.daily_curves import resliced
 
 
@@ -48,32 +54,32 @@ def level_path(site: Site, day: Day, level: float) -> Path:
     return Path(day, outcomes)
 
 
-def bends_along(site: Site, path: Path) -> tuple[np.ndarray, np.ndarray]:
+def breakpoints_along(site: Site, path: Path) -> tuple[np.ndarray, np.ndarray]:
     """Each step's moves and their rewards, as `best_schedule` takes them."""
     prices = resliced(path.day.curves, site.steps).T
-    return bends_at(site, np.arange(site.steps), prices, path.outcomes)
+    return breakpoints_at(site, np.arange(site.steps), prices, path.outcomes)
 
 
-def bends_at(
+def breakpoints_at(
     site: Site, steps: np.ndarray, prices: np.ndarray, outcomes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same for any run of steps, given each one's place in its day and its curves' prices."""
-    moves, rewards = np.empty((2, len(steps), most_bends(site)))
+    moves, rewards = np.empty((2, len(steps), most_breakpoints(site)))
     flat_curves = np.array(prices[..., None], order="C")
-    _fill_bends(site, np.array(steps), flat_curves, np.array(outcomes), moves, rewards)
+    _fill_breakpoints(site, np.array(steps), flat_curves, np.array(outcomes), moves, rewards)
     return moves, rewards
 
 
 @inlined
-def most_bends(site: Site) -> int:
+def most_breakpoints(site: Site) -> int:
     """With no load and no limits, a reward bends only at zero and at the two ends."""
-    return 3 if site.chain_moves_price else MOST_BENDS
+    return 3 if site.chain_moves_price else MOST_BREAKPOINTS
 
 
 @inlined
-def fill_bends(site: Site, terms: Terms, moves: np.ndarray, rewards: np.ndarray) -> None:
-    """Write a step's bends, with the last repeated to fill the row."""
-    for spare in range(find_bends(site, terms, moves, rewards), len(moves)):
+def fill_breakpoints(site: Site, terms: Terms, moves: np.ndarray, rewards: np.ndarray) -> None:
+    """Write a step's breakpoints, with the last repeated to fill the row."""
+    for spare in range(find_breakpoints(site, terms, moves, rewards), len(moves)):
         moves[spare], rewards[spare] = moves[spare - 1], rewards[spare - 1]
 
 
@@ -84,7 +90,7 @@ def _fill_outcomes(site: Site, curves: np.ndarray, level: float, outcomes: np.nd
 
 
 @compiled
-def _fill_bends(
+def _fill_breakpoints(
     site: Site,
     steps: np.ndarray,
     curves: np.ndarray,
@@ -93,4 +99,6 @@ def _fill_bends(
     rewards: np.ndarray,
 ) -> None:
     for row, step in enumerate(steps):
-        fill_bends(site, terms_at(site, curves[row], step, outcomes[row]), moves[row], rewards[row])
+        fill_breakpoints(
+            site, terms_at(site, curves[row], step, outcomes[row]), moves[row], rewards[row]
+        )

@@ -8,7 +8,7 @@ recursion.
 
 import numpy as np
 
-from baselines.metered.paths import fill_bends, most_bends
+from baselines.metered.paths import fill_breakpoints, most_breakpoints
 from baselines.numerics.schedule import first_target
 from storage_envs.compiler.decorators import compiled, inlined
 from storage_envs.metered.market import Site
@@ -35,18 +35,18 @@ def plan_actions(
 
     The present step has its real outcome. Past midnight, the day's curves repeat.
     """
-    moves, rewards = np.empty((2, levels_ahead.shape[1], most_bends(site)))
-    costs = np.empty((len(moves), most_bends(site) - 1))
+    moves, rewards = np.empty((2, levels_ahead.shape[1], most_breakpoints(site)))
+    costs = np.empty((len(moves), most_breakpoints(site) - 1))
     planned_for, concave_ahead = -1, True
     for index in np.argsort(states):
         terms = terms_at(site, curves, step, outcomes[index])
-        fill_bends(site, terms, moves[0], rewards[0])
+        fill_breakpoints(site, terms, moves[0], rewards[0])
         if states[index] != planned_for:
             planned_for = states[index]
             for ahead in range(1, len(moves)):
                 then = (step + ahead) % site.steps
                 expected = outcome_at(site, curves, then, levels_ahead[planned_for, ahead])
-                fill_bends(
+                fill_breakpoints(
                     site, terms_at(site, curves, then, expected), moves[ahead], rewards[ahead]
                 )
             concave_ahead = _find_costs(moves[1:], rewards[1:], costs[1:])
@@ -101,8 +101,8 @@ def _target(
     """The energy after the first step up to which a unit is worth more than a price."""
     target = capacity if terminal_price > price else 0.0
     for step in range(len(moves) - 1, 0, -1):
-        bend = 0
-        while bend < costs.shape[1] and costs[step, bend] < price:
-            bend += 1
-        target = min(max(target - moves[step, bend], 0.0), capacity)
+        kink = 0
+        while kink < costs.shape[1] and costs[step, kink] < price:
+            kink += 1
+        target = min(max(target - moves[step, kink], 0.0), capacity)
     return target

@@ -1,4 +1,4 @@
-"""The optimal policy, regret and luck, from the values of the day that is observed."""
+"""The optimal policy, regret and control variates, from the values of the day that is observed."""
 
 import copy
 import functools
@@ -8,6 +8,7 @@ import numpy as np
 
 from baselines.contract.policy import Policy, Rule
 from baselines.contract.solution import Arrays, Solution
+from baselines.contract.step import Step
 from baselines.metered.decoding import Decoded, Decoder
 from baselines.metered.grids import (
     bytes_of_a_cell,
@@ -17,8 +18,8 @@ from baselines.metered.grids import (
 )
 from baselines.metered.spikes import spike_states
 from baselines.metered.values import ValueStore
-from baselines.playing.calling import PolicyLike
-from baselines.playing.episodes import Step
+from baselines.playing.made_up_states import regrets_in
+from baselines.playing.player import Playable, Player
 from storage_envs.compiler.decorators import compiled
 from storage_envs.metered.induction import (
     action_value,
@@ -49,7 +50,7 @@ class MeteredSolution(Solution):
     def __init__(self, model: MeteredModel, arrays: Arrays) -> None:
         super().__init__(model, arrays)
         self._openings, self._idle_return = arrays["openings"], float(arrays["idle_value"])
-        self._mean_opening = self._openings.mean(0) @ model.first_state_chances
+        self._mean_opening = self._openings.mean(0) @ model.first_state_probabilities
         day_bytes = bytes_of_a_cell(model) * (model.steps + 1)  # of each cell
         floor, cells = 2 * fewest_cells(model), int(arrays["cells"])
         most = max(_BYTES_OF_OWN_DAYS / day_bytes / len(model.daily_curves) - 1, floor)
@@ -127,30 +128,32 @@ class MeteredSolution(Solution):
         return values
 
     def assess(self, step: Step) -> tuple[np.ndarray, np.ndarray]:
-        regrets, luck = np.empty((2, len(step.episodes)))
+        regrets, control_variate = np.empty((2, len(step.episodes)))
         for group, later in self._with_values(step.observations.astype(float)):
             rows = group.rows
             best, taken = self._values_in(group, later, step.actions[rows, 0])
             regrets[rows] = best - taken
             reached = step.after["chain_state"][rows], step.after["energy"][rows]
-            _luck(self.model.site, group.step, later, group.states, *reached, rows, luck)
-        return regrets, luck
+            _control_variate(
+                self.model.site, group.step, later, group.states, *reached, rows, control_variate
+            )
+        return regrets, control_variate
 
-    def opening_luck(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
+    def opening_control_variate(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
         return self._openings[states["day"], states["chain_state"]] - self._mean_opening
 
     def idle_value(self) -> float:
         return self._idle_return
 
-    def _rare_swings(self, policy: PolicyLike) -> tuple[float, float]:
+    def _rare_event_sizes(self, policy: Player) -> tuple[float, float]:
         """A long spike moves the reduced return by the policy's worst regret in it. It moves the
         plain return by that, or by what the battery can earn in it, which is idle's regret."""
         states, long_stays = spike_states(self.model)
         if not states.size:
             return 0.0, 0.0
 
-        def worst_loss(player: PolicyLike) -> float:
-            regrets = self._regrets_of(player, states.ravel()).reshape(states.shape)
+        def worst_loss(player: Playable) -> float:
+            regrets = regrets_in(self, player, states.ravel()).reshape(states.shape)
             return float((regrets.max(1) * long_stays).max())
 
         lost = worst_loss(policy)
@@ -177,11 +180,13 @@ def _choose(
     rows: np.ndarray,
     actions: np.ndarray,
 ) -> None:
-    chances = np.empty(len(later))
+    probabilities = np.empty(len(later))
     for index, row in enumerate(rows):
-        interpolate_row(site, neighbours, curves, step, states[index], outcomes[index], chances)
+        interpolate_row(
+            site, neighbours, curves, step, states[index], outcomes[index], probabilities
+        )
         terms = terms_at(site, curves, step, outcomes[index])
-        actions[row] = best_action(site, terms, chances, later, energies[index])
+        actions[row] = best_action(site, terms, probabilities, later, energies[index])
 
 
 @compiled
@@ -197,17 +202,19 @@ def _appraise(
     taken: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    chances = np.empty(len(later))
+    probabilities = np.empty(len(later))
     for index, energy in enumerate(energies):
-        interpolate_row(site, neighbours, curves, step, states[index], outcomes[index], chances)
+        interpolate_row(
+            site, neighbours, curves, step, states[index], outcomes[index], probabilities
+        )
         terms = terms_at(site, curves, step, outcomes[index])
-        action = best_action(site, terms, chances, later, energy)
-        values[0, index] = action_value(site, terms, chances, later, energy, action)
-        values[1, index] = action_value(site, terms, chances, later, energy, taken[index])
+        action = best_action(site, terms, probabilities, later, energy)
+        values[0, index] = action_value(site, terms, probabilities, later, energy, action)
+        values[1, index] = action_value(site, terms, probabilities, later, energy, taken[index])
 
 
 @compiled
-def _luck(
+def _control_variate(
     site: Site,
     step: int,
     later: np.ndarray,
@@ -215,10 +222,10 @@ def _luck(
     next_states: np.ndarray,
     energies_left: np.ndarray,
     rows: np.ndarray,
-    luck: np.ndarray,
+    control_variate: np.ndarray,
 ) -> None:
     matrix = site.transitions[matrix_number(site, step)]
     for index, row in enumerate(rows):
         energy = energies_left[index]
         met = value_at(site, later[next_states[index]], energy)
-        luck[row] = met - expected_value(site, matrix[states[index]], later, energy)
+        control_variate[row] = met - expected_value(site, matrix[states[index]], later, energy)

@@ -15,7 +15,7 @@ def spike_states(model: MeteredModel) -> tuple[np.ndarray, np.ndarray]:
     """Made-up states, with a row for each such level, and the steps of a long stay at each."""
     site, day = model.site, days_of(model)[0]
     mean_stays = 1 / np.maximum(1 - site.transitions.mean(0).diagonal(), 1 / site.steps)
-    stays_a_day = model.state_chances.sum(0) / mean_stays
+    stays_a_day = model.state_probabilities.sum(0) / mean_stays
     rare = np.flatnonzero((stays_a_day > 0) & (stays_a_day < 1 / 2))
     steps = np.linspace(0, site.steps, _TIMES_OF_DAY, endpoint=False).astype(int)
     states = np.zeros((len(rare), len(_SHARES_STORED), len(steps)), STATE)

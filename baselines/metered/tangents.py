@@ -6,15 +6,23 @@ the backward induction uses, lie below it, and the tangents at those points lie 
 
 import numpy as np
 
-from baselines.metered.paths import bends_along, days_of, level_path
+from baselines.metered.paths import breakpoints_along, days_of, level_path
 from storage_envs.compiler.decorators import compiled, inlined
 from storage_envs.metered.induction import final_values
 from storage_envs.metered.market import Day, Site
 from storage_envs.metered.model import MeteredModel
-from storage_envs.metered.settlement import MOST_BENDS, find_bends, outcome_at, slice_at, terms_at
+from storage_envs.metered.settlement import (
+    MOST_BREAKPOINTS,
+    find_breakpoints,
+    outcome_at,
+    slice_at,
+    terms_at,
+)
 
 _ROUNDING = 1e-13  # of a step's largest reward
-_SAME_BEND = 1e-11  # of the range of moves: two that only rounding parts have no slope between them
+_SAME_BREAKPOINT = (
+    1e-11  # of the range of moves: two that only rounding parts have no slope between them
+)
 
 
 def is_concave(model: MeteredModel) -> bool:
@@ -22,7 +30,7 @@ def is_concave(model: MeteredModel) -> bool:
     site = model.site
     for day in days_of(model):
         for level in np.unique(site.levels):
-            moves, rewards = bends_along(site, level_path(site, day, level))
+            moves, rewards = breakpoints_along(site, level_path(site, day, level))
             widths, rises = np.diff(moves), np.diff(rewards)
             bends_upward = rises[:, 1:] * widths[:, :-1] - rises[:, :-1] * widths[:, 1:]
             if (_ROUNDING * np.abs(rewards).max(1) * widths.max(1) < bends_upward.T).any():
@@ -50,13 +58,15 @@ def _back_up(
     values: np.ndarray,
     slopes: np.ndarray,
 ) -> None:
-    moves, rewards = np.empty(MOST_BENDS), np.empty(MOST_BENDS)
+    moves, rewards = np.empty(MOST_BREAKPOINTS), np.empty(MOST_BREAKPOINTS)
     width = site.capacity / (values.shape[1] - 1)
     for state in range(len(values)):
         terms = terms_at(site, curves, step, outcome_at(site, curves, step, site.levels[state]))
-        bends = find_bends(site, terms, moves, rewards)
+        breakpoints = find_breakpoints(site, terms, moves, rewards)
         later = after[state], after_slopes[state]
-        _merge(moves[:bends], rewards[:bends], *later, width, values[state], slopes[state])
+        _merge(
+            moves[:breakpoints], rewards[:breakpoints], *later, width, values[state], slopes[state]
+        )
 
 
 @inlined
@@ -74,10 +84,10 @@ def _merge(
     Begin where a full charge would just reach an empty battery. Each further unit of energy then
     either lessens the move or is kept, whichever adds more.
     """
-    last, bend, tangent, point = len(after) - 1, len(moves) - 1, 0, 0
-    energy, value, kept = -moves[bend], rewards[bend] + after[0], 0.0
-    slope, move_slope = 0.0, _slope_below(moves, rewards, bend)
-    while bend > 0 or tangent <= last:
+    last, kink, tangent, point = len(after) - 1, len(moves) - 1, 0, 0
+    energy, value, kept = -moves[kink], rewards[kink] + after[0], 0.0
+    slope, move_slope = 0.0, _slope_below(moves, rewards, kink)
+    while kink > 0 or tangent <= last:
         if tangent <= last and after_slopes[tangent] >= move_slope:
             end = _end_of_tangent(after, after_slopes, width, tangent)
             slope, length = after_slopes[tangent], end - kept
@@ -85,9 +95,9 @@ def _merge(
         else:
             length = 0.0
             if move_slope < np.inf:
-                slope, length = move_slope, moves[bend] - moves[bend - 1]
-            bend -= 1
-            move_slope = _slope_below(moves, rewards, bend)
+                slope, length = move_slope, moves[kink] - moves[kink - 1]
+            kink -= 1
+            move_slope = _slope_below(moves, rewards, kink)
         while length > 0 and point <= last and point * width <= energy + length:
             values[point], slopes[point] = value + slope * (point * width - energy), slope
             point += 1
@@ -96,14 +106,14 @@ def _merge(
 
 
 @inlined
-def _slope_below(moves: np.ndarray, rewards: np.ndarray, bend: int) -> float:
-    """What the reward gains for each unit by which the move falls short of a bend."""
-    if bend == 0:
+def _slope_below(moves: np.ndarray, rewards: np.ndarray, kink: int) -> float:
+    """What the reward gains for each unit by which the move falls short of a breakpoint."""
+    if kink == 0:
         return -np.inf
-    distance = moves[bend] - moves[bend - 1]
-    if distance <= _SAME_BEND * (moves[-1] - moves[0]):
+    distance = moves[kink] - moves[kink - 1]
+    if distance <= _SAME_BREAKPOINT * (moves[-1] - moves[0]):
         return np.inf
-    return (rewards[bend - 1] - rewards[bend]) / distance
+    return (rewards[kink - 1] - rewards[kink]) / distance
 
 
 @inlined

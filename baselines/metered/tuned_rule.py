@@ -51,7 +51,7 @@ class _MeteredRule(TunedRule):
 
 
 class GridRule(_MeteredRule):
-    """A bid curve around the worth of stored energy, with losses and wear, tuned on other seeds.
+    """A bid curve around the value of stored energy, with losses and wear, tuned on other seeds.
 
     That worth follows the next hours of the day-ahead curve by `curve_weight`, and the deviation
     that is expected by `outlook_weight`. Over the last `closing_hours` it moves to the terminal
@@ -72,13 +72,15 @@ class GridRule(_MeteredRule):
 
     def decide(self, observations: np.ndarray, numbers: Numbers) -> np.ndarray:
         model, scales, shares = self.model, self._scales, observations[:, ENERGY]
-        worth = numbers["offset"] + numbers["curve_weight"] * curve_ahead(
+        energy_value = numbers["offset"] + numbers["curve_weight"] * curve_ahead(
             observations, self._slices
         )
-        worth += numbers["outlook_weight"] * observations[:, OUTLOOK]
+        energy_value += numbers["outlook_weight"] * observations[:, OUTLOOK]
         hours_left = 24 * (1 - observations[:, TIME])
         earliness = hours_left / np.maximum(numbers["closing_hours"], hours_left + 1e-9)
-        worth = earliness * worth + (1 - earliness) * unsquash(observations[:, TERMINAL_PRICE])
+        energy_value = earliness * energy_value + (1 - earliness) * unsquash(
+            observations[:, TERMINAL_PRICE]
+        )
 
         offsets = unsquash(observations[:, OUTCOME])
         prices = scales.price_centre / scales.price_spread + unsquash(observations[:, MEAN_PRICE])
@@ -86,7 +88,7 @@ class GridRule(_MeteredRule):
         wear = model.wear_cost / scales.price_spread
         buying_loss = prices / model.charge_efficiency - prices
         selling_loss = prices - (prices - wear) * model.discharge_efficiency
-        premiums = offsets + (buying_loss - selling_loss) / 2 - worth
+        premiums = offsets + (buying_loss - selling_loss) / 2 - energy_value
         margins = (buying_loss + selling_loss) / 2 + earliness * numbers["margin"]
         bent = shares.clip(0) ** numbers["bend"]
         wanted = bid_curve(bent, premiums, margins, earliness * numbers["slope"])

@@ -13,8 +13,9 @@ from storage_envs.metered.market import Day, Site
 class _DayValues:
     """One day's values at some of its steps. Any other step is solved from the next one kept.
 
-    That sweep keeps at most `fan` evenly spaced steps. So playing a day in order sweeps it
-    log(steps) / log(fan) times, and holds `fan` steps for each of those depths.
+    This is checkpointing, which trades time for memory. A backward sweep stores at most
+    `checkpoints` evenly spaced steps. Playing a day forwards thus takes log(steps) /
+    log(checkpoints) sweeps, and holds that many sets of checkpoints.
     """
 
     def __init__(self, site: Site, day: Day, at_midnight: np.ndarray) -> None:
@@ -26,16 +27,16 @@ class _DayValues:
     def bytes(self) -> int:
         return self.step_bytes * len(self._kept)
 
-    def at(self, step: int, fan: int) -> np.ndarray:
+    def at(self, step: int, checkpoints: int) -> np.ndarray:
         kept = self._kept
         if step in kept:
             return kept[step]
         later = min(each for each in list(kept) if each > step)
         stride = 1
-        while stride * fan < later - step:
-            stride *= fan
+        while stride * checkpoints < later - step:
+            stride *= checkpoints
         values = kept[later]
-        thinned = fan < self._site.steps
+        thinned = checkpoints < self._site.steps
         kept = {each: kept[each] for each in list(kept) if each >= step - 1 or not thinned}
         for earlier in reversed(range(step, later)):
             values = back_up(self._site, self._day, earlier, values)
@@ -60,18 +61,18 @@ class ValueStore:
         found = self._days.pop(key, None)
         fresh = found is None
         self._days[key] = found = found or _DayValues(self._site, day, self._at_midnight(day))
-        values = found.at(step, self._fan(self._budget / days_in_play / found.step_bytes))
+        values = found.at(step, self._checkpoints(self._budget / days_in_play / found.step_bytes))
         if fresh:
             self._drop_oldest(days_in_play)
         return values
 
-    def _fan(self, steps_kept: float) -> int:
-        """The widest fan that fits, or 2."""
-        steps, depth, fan = self._site.steps, 1, self._site.steps + 1
-        while fan > 2 and depth * (fan - 1) > steps_kept:
+    def _checkpoints(self, steps_kept: float) -> int:
+        """The most checkpoints a sweep that fit in the memory for so many steps, and at least 2."""
+        steps, depth, checkpoints = self._site.steps, 1, self._site.steps + 1
+        while checkpoints > 2 and depth * (checkpoints - 1) > steps_kept:
             depth += 1
-            fan = math.ceil(steps ** (1 / depth))
-        return fan
+            checkpoints = math.ceil(steps ** (1 / depth))
+        return checkpoints
 
     def _drop_oldest(self, days_in_play: int) -> None:
         # A batch asks for each of its days once a step, so those in play are the latest.

@@ -12,7 +12,7 @@ def bid_curve(
 ) -> np.ndarray:
     """The share of its capacity that a battery wants stored, given the share that it has.
 
-    The premium is the price less the worth of energy in a half-full battery. That worth falls by
+    The premium is the price less the value of energy in a half-full battery. That worth falls by
     the slope from empty to full, and the battery trades as far as it gains the margin.
     """
     slopes = np.maximum(slopes, _FLATTEST)

@@ -1,4 +1,4 @@
-"""Piecewise-linear functions of the stored energy, or broken lines.
+"""Piecewise-linear functions of the stored energy, or piecewise-linear functions.
 
 Python code holds one as a `BrokenLine`. Compiled code reads one as an `IndexedLine`, and builds
 one as `corners`: an array with a row of energy and value for each, by rising energy.
@@ -37,7 +37,7 @@ class BrokenLine(NamedTuple):
 
 
 class IndexedLine(NamedTuple):
-    """A broken line that can be read without a search."""
+    """A piecewise-linear function that can be read without a search."""
 
     energies: np.ndarray
     values: np.ndarray
@@ -77,7 +77,8 @@ def trace(
     tolerance: float,
     concave: bool = False,
 ) -> tuple[BrokenLine, float]:
-    """A broken line through points of a function, and how far it may be from that function.
+    """A piecewise-linear function through points of a function, and how far it may be from that
+    function.
 
     Cells are halved until they miss by no more than the tolerance. For a concave function the miss
     is a proven bound. For any other it is taken to be what the last halving changed.
@@ -103,10 +104,10 @@ def _room_above(line: BrokenLine) -> np.ndarray:
 
     It lies below the two neighbouring chords, extended, which form a triangle with this one.
     """
-    bends = np.abs(np.diff(line.slopes))  # none is of the other sign, but for rounding
-    left, right = bends[:-1], bends[1:]
+    breakpoints = np.abs(np.diff(line.slopes))  # none is of the other sign, but for rounding
+    left, right = breakpoints[:-1], breakpoints[1:]
     inner = left * right / np.maximum(left + right, np.finfo(float).tiny)
-    return np.diff(line.energies) * np.concatenate([bends[:1], inner, bends[-1:]])
+    return np.diff(line.energies) * np.concatenate([breakpoints[:1], inner, breakpoints[-1:]])
 
 
 @inlined
@@ -191,7 +192,8 @@ def add_highest(
 
 @compiled
 def upper_envelope(lines: np.ndarray, starts: np.ndarray, capacity: float) -> np.ndarray:
-    """The corners of the highest of some broken lines, which together leave no gap and no jump.
+    """The corners of the highest of some piecewise-linear functions, which together leave no gap
+    and no jump.
 
     `lines` holds their corners one line after another. Each runs from one of `starts` to the next.
     """

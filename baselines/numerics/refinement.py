@@ -79,9 +79,9 @@ def refine(
         order: The power of the spacing at which the error is known to fall, at the least.
         smooth: Whether it falls at just that order, so that it can be extrapolated away.
         proven: Whether each grid's own `error` is a proven bound.
-        may_vanish: Whether the value is a loss, never negative, that a grid's blur can feign. That
-            falls faster than any power, so the coarse grids would overstate what is left of it.
-            While the finest gives the least, it is taken to be wrong by its own size at most.
+        may_vanish: Whether the value is a loss, never negative, that numerical diffusion can feign.
+            That falls faster than any power, so the coarse grids would overstate what is left of
+            it. While the finest gives the least, it is taken to be wrong by its own size at most.
         tolerance: From the value to an error that is small enough. By default none is.
     """
     solved: list[Solved] = []

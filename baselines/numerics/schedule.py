@@ -35,7 +35,7 @@ _STRETCHES_KEPT = 40
 
 class Schedule(NamedTuple):
     value: float
-    """The sum of the rewards, and the worth of the energy that is left."""
+    """The sum of the rewards, and the value of the energy that is left."""
     energies: np.ndarray
     """The energy stored before each step, and after the last."""
     rewards: np.ndarray
@@ -66,7 +66,7 @@ def best_trading_schedule(
         discharge_efficiency: The share of stored energy that is sold.
         wear_cost: The cost of each unit sold.
         initial_energy: The energy stored at the start.
-        terminal_price: The worth of each unit left at the end. No weight is applied to it.
+        terminal_price: The value of each unit left at the end. No weight is applied to it.
         weights: What each step's reward is multiplied by, to discount it.
 
     Returns:
@@ -100,7 +100,7 @@ def best_schedule(
         rewards: The reward of each of those moves.
         capacity: The most energy stored.
         initial_energy: The energy stored at the start.
-        terminal_price: The worth of each unit left at the end.
+        terminal_price: The value of each unit left at the end.
 
     Returns:
         The schedule.
@@ -110,23 +110,23 @@ def best_schedule(
         >>> best_schedule(moves, rewards, 2, 1, 4).energies
         array([1., 0.])
     """
-    worth_left = np.array([[0.0, 0.0], [capacity, capacity * terminal_price]])
-    return best_schedule_towards(moves, rewards, worth_left, initial_energy)[0]
+    terminal_value = np.array([[0.0, 0.0], [capacity, capacity * terminal_price]])
+    return best_schedule_towards(moves, rewards, terminal_value, initial_energy)[0]
 
 
 def best_schedule_towards(
-    moves: np.ndarray, rewards: np.ndarray, worth_left: np.ndarray, initial_energy: float
+    moves: np.ndarray, rewards: np.ndarray, terminal_value: np.ndarray, initial_energy: float
 ) -> tuple[Schedule, np.ndarray]:
-    """The same for any worth of the energy left, and the value of starting with any energy.
+    """The same for any value of the energy left, and the value of starting with any energy.
 
-    Both of those are corners: rows of an energy and its worth, from empty to full.
+    Both of those are corners: rows of an energy and its value, from empty to full.
     """
     moves, rewards = np.ascontiguousarray(moves, float), np.ascontiguousarray(rewards, float)
     if not (np.isfinite(moves).all() and np.isfinite(rewards).all()):
         raise ValueError("a schedule needs finite prices and limits at every step")
     steps = len(moves)
     energies, earned = np.full(steps + 1, float(initial_energy)), np.zeros(steps)
-    corners = worth_left
+    corners = terminal_value
     stretches: list[tuple[int, int, np.ndarray, tuple[np.ndarray, np.ndarray] | None]] = []
     with progress("Scheduling", 2 * steps) as report:
         end = steps
@@ -142,7 +142,7 @@ def best_schedule_towards(
             here = slice(start, end)
             _follow(moves[here], rewards[here], *functions, energies[start:], earned[here])
             report(steps + end)
-    value = float(earned.sum() + np.interp(energies[-1], *worth_left.T))
+    value = float(earned.sum() + np.interp(energies[-1], *terminal_value.T))
     constant = value - np.interp(initial_energy, *corners.T)  # which the recursion leaves out
     return Schedule(value, energies, earned), corners + np.array([0.0, constant])
 
@@ -204,22 +204,24 @@ def _store_values(
 def _value_before(moves: np.ndarray, rewards: np.ndarray, after: np.ndarray) -> np.ndarray:
     """One step of the recursion, less a constant.
 
-    A best move is at a bend of the reward, or ends at a corner of the value. The energies from
-    which a bend leads just to a corner cut the capacity into intervals. On an interval each
-    candidate's value is a line, and the result is the upper envelope of those lines.
+    A best move is at a breakpoint of the reward, or ends at a corner of the value. The energies
+    from which a breakpoint leads just to a corner cut the capacity into intervals. On an interval
+    each candidate's value is a line, and the result is the upper envelope of those lines.
     """
-    bends, capacity = len(moves), after[-1, ENERGY]
-    found = np.empty((2 * bends * (bends * len(after) + 1) + 1, 2))
-    lines = np.empty((2 * bends, 2))  # each one's values at the two ends of the interval
-    passed = np.zeros(bends, np.int64)  # how many corners each bend has led to or beyond
+    breakpoints, capacity = len(moves), after[-1, ENERGY]
+    found = np.empty((2 * breakpoints * (breakpoints * len(after) + 1) + 1, 2))
+    lines = np.empty((2 * breakpoints, 2))  # each one's values at the two ends of the interval
+    passed = np.zeros(
+        breakpoints, np.int64
+    )  # how many corners each breakpoint has led to or beyond
     left, count = 0.0, 0
     while left < capacity:
         right = capacity
-        for bend in range(bends):
-            while passed[bend] < len(after) and after[passed[bend], ENERGY] - moves[bend] <= left:
-                passed[bend] += 1
-            if passed[bend] < len(after):
-                right = min(right, after[passed[bend], ENERGY] - moves[bend])
+        for kink in range(breakpoints):
+            while passed[kink] < len(after) and after[passed[kink], ENERGY] - moves[kink] <= left:
+                passed[kink] += 1
+            if passed[kink] < len(after):
+                right = min(right, after[passed[kink], ENERGY] - moves[kink])
         candidates = _candidate_lines(moves, rewards, after, passed, left, right, lines)
         count = add_highest(lines[:candidates], left, right, found, count)
         left = right
@@ -240,20 +242,21 @@ def _candidate_lines(
     right: float,
     lines: np.ndarray,
 ) -> int:
-    """Write the line of each bend, and of the best corner between each two bends. Count them."""
+    """Write the line of each breakpoint, and of the best corner between each two breakpoints. Count
+    them."""
     count = 0
-    for bend in range(len(moves)):
-        if 0 < passed[bend] < len(after):
-            reward, move = rewards[bend], moves[bend]
-            lines[count, 0] = reward + height_before(after, passed[bend], left + move)
-            lines[count, 1] = reward + height_before(after, passed[bend], right + move)
+    for kink in range(len(moves)):
+        if 0 < passed[kink] < len(after):
+            reward, move = rewards[kink], moves[kink]
+            lines[count, 0] = reward + height_before(after, passed[kink], left + move)
+            lines[count, 1] = reward + height_before(after, passed[kink], right + move)
             count += 1
-        if bend and passed[bend - 1] < passed[bend]:
-            slope = (rewards[bend] - rewards[bend - 1]) / (moves[bend] - moves[bend - 1])
+        if kink and passed[kink - 1] < passed[kink]:
+            slope = (rewards[kink] - rewards[kink - 1]) / (moves[kink] - moves[kink - 1])
             best = -np.inf
-            for corner in range(passed[bend - 1], passed[bend]):
-                beyond_bend = after[corner, ENERGY] - left - moves[bend]
-                best = max(best, rewards[bend] + slope * beyond_bend + after[corner, VALUE])
+            for corner in range(passed[kink - 1], passed[kink]):
+                beyond_breakpoint = after[corner, ENERGY] - left - moves[kink]
+                best = max(best, rewards[kink] + slope * beyond_breakpoint + after[corner, VALUE])
             lines[count, 0], lines[count, 1] = best, best - slope * (right - left)
             count += 1
     return count
@@ -284,19 +287,19 @@ def _best_move(
     """The energy that the best move leads to, and its reward."""
     best, chosen, earned = -np.inf, energy, 0.0
     tie, corner = _ROUNDING * largest_value(after), 0
-    for bend in range(len(moves)):
-        reached = energy + moves[bend]
-        while True:  # through the corners short of this bend, and then the bend itself
+    for kink in range(len(moves)):
+        reached = energy + moves[kink]
+        while True:  # through the corners short of this breakpoint, and then the bend itself
             at_corner = corner < len(after) and after[corner, ENERGY] < reached
             if at_corner:
                 target, value = after[corner, ENERGY], after[corner, VALUE]
                 corner += 1
-                if bend == 0:
+                if kink == 0:
                     continue
-                slope = (rewards[bend] - rewards[bend - 1]) / (moves[bend] - moves[bend - 1])
-                reward = rewards[bend] + slope * (target - reached)
+                slope = (rewards[kink] - rewards[kink - 1]) / (moves[kink] - moves[kink - 1])
+                reward = rewards[kink] + slope * (target - reached)
             elif reached >= 0 and corner < len(after):
-                target, reward = reached, rewards[bend]
+                target, reward = reached, rewards[kink]
                 value = height_before(after, max(corner, 1), reached)
             else:
                 break

@@ -42,7 +42,7 @@ class Poisson:
         self.model = model
 
     def opening_weights(self) -> np.ndarray:
-        """The law of the layer at the start."""
+        """The distribution of the layer at the start."""
         return np.eye(1, self.size)[0]
 
     def hazards(self, rate: float, time: float) -> np.ndarray:

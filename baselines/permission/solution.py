@@ -1,8 +1,8 @@
-"""The optimal policy, regret and luck, from a table of the value between permissions.
+"""The optimal policy, regret and control variates, from a table of the value between permissions.
 
 The table is interpolated by cubics in time and excess intensity, and linearly in energy. For any
 such function W, the value at a permission taken as W - (dW/dt) / hazard has W as its mean
-exactly, so the luck built on it is unbiased however coarse the table is.
+exactly, so the control variate built on it is unbiased however coarse the table is.
 """
 
 import math
@@ -11,10 +11,10 @@ import warnings
 import numpy as np
 
 from baselines.contract.solution import Arrays, Solution
+from baselines.contract.step import Step
 from baselines.contract.warning import ScoreWarning
 from baselines.permission.arrivals import Notice, cubic_weights, restored_arrivals
-from baselines.playing.calling import PolicyLike
-from baselines.playing.episodes import Step
+from baselines.playing.player import Player
 from storage_envs.compiler.decorators import compiled, inlined
 from storage_envs.parts.scaling import unsquash
 from storage_envs.permission.dynamics import (
@@ -112,11 +112,11 @@ class PermissionSolution(Solution):
         market = self._market
         return utility_of(market.utility, market.exponent, market.terminal_price * market.capacity)
 
-    def _rare_swings(self, policy: PolicyLike) -> tuple[float, float]:
+    def _rare_event_sizes(self, player: Player) -> tuple[float, float]:
         """Where few episodes hold a permission, all the gain over doing nothing lies in those."""
-        chance = -math.expm1(-self._market.expected_by[-1])
-        swing = (self.value - self.idle_value()) / chance if 0 < chance < 0.25 else 0.0
-        return swing, swing
+        probability = -math.expm1(-self._market.expected_by[-1])
+        size = (self.value - self.idle_value()) / probability if 0 < probability < 0.25 else 0.0
+        return size, size
 
     def _on_arrival(self, states: np.ndarray) -> np.ndarray:
         """The value of the states that waiting led to, each a permission or the horizon."""
@@ -134,7 +134,7 @@ class PermissionSolution(Solution):
         values, changes = self._waiting(times, states["energy"], outlooks)
         return values - np.divide(changes, hazards, where=permitted & (hazards > 0), out=0 * values)
 
-    def opening_luck(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
+    def opening_control_variate(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
         mean = self._arrivals.opening_weights() @ self._table[0, :, -1]
         return self._on_arrival(states) - mean
 

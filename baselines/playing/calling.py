@@ -11,10 +11,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
+from baselines.contract.policy import PolicyLike
 from storage_envs.contract.parameters import refuse
 
-PolicyLike: TypeAlias = Any
-"""An object with `predict`, a function or a network. Where users give one, also a name."""
 Observation: TypeAlias = Any
 """In whatever space the wrappers give: an array or a tensor, or a dict or tuple of those."""
 Action: TypeAlias = Any
@@ -26,7 +25,7 @@ _OFFERED = ("deterministic", "state", "episode_start", "action_masks")
 _LIBRARIES = ("stable_baselines3.", "sb3_contrib.")
 
 
-def takes_batches(policy: PolicyLike) -> bool:
+def takes_batches(policy: Any) -> bool:
     """By its own `batched = True`, or as a model whose prediction is all Stable-Baselines3's.
 
     No trial could tell, as a policy may keep a count or draw once a call. What an object only
@@ -85,7 +84,7 @@ class Caller:
         action_space: spaces.Space,
         views: Sequence[Callable[[], View]] = (),
     ) -> None:
-        self._function: PolicyLike = getattr(policy, "predict", policy)
+        self._function: Any = getattr(policy, "predict", policy)
         if not callable(self._function):
             refuse("policy", policy, "a baseline's name, a function, or an object with predict()")
         self._keywords, self._memory_name = _arguments_of(
@@ -215,7 +214,7 @@ def _explained(error: Exception, function: Callable[..., Any]) -> Exception:
     return explained
 
 
-def _arguments_of(function: PolicyLike, is_predict: bool) -> tuple[list[str], str | None]:
+def _arguments_of(function: Any, is_predict: bool) -> tuple[list[str], str | None]:
     """Which of Stable-Baselines3's keywords it is given, and the one that takes its memory."""
     try:
         signature = inspect.signature(function.forward if is_module(function) else function)

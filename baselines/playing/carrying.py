@@ -71,15 +71,15 @@ def cycle_of(table: pd.DataFrame, idle: pd.DataFrame, scenario: Scenario) -> pd.
     moves = (cycle["energy_after"] - cycle["energy_before"]).to_numpy()
     shares = _repeatable_shares(moves, scenario.model.parameters["capacity"])
     gains = cycle["reward"] - at_rest["reward"]
-    if "revenue_peak" not in cycle:
+    shared = scenario.model.revenue_of_all_discharges
+    if shared is None:
         return cycle.assign(reward=at_rest["reward"] + shares * gains)
-    # A lower peak is the work of all the discharges together, whichever step it is paid at.
-    on_peaks, discharged = cycle["revenue_peak"] - at_rest["revenue_peak"], (-moves).clip(0)
+    shared_gains, discharged = cycle[shared] - at_rest[shared], (-moves).clip(0)
     repeated = (
-        shares @ discharged / discharged.sum() if on_peaks.sum() > 0 and discharged.any() else 1
+        shares @ discharged / discharged.sum() if shared_gains.sum() > 0 and discharged.any() else 1
     )
     return cycle.assign(
-        reward=at_rest["reward"] + shares * (gains - on_peaks) + repeated * on_peaks
+        reward=at_rest["reward"] + shares * (gains - shared_gains) + repeated * shared_gains
     )
 
 

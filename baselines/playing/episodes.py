@@ -16,8 +16,10 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 
-from baselines.playing.calling import Caller, PolicyLike
-from baselines.playing.player import Player, player_of
+from baselines.contract.policy import Carrying, Policy
+from baselines.contract.step import Step
+from baselines.playing.calling import Caller
+from baselines.playing.player import Playable, Player, player_of
 from baselines.playing.sandbox import sandbox
 from baselines.playing.wrapping import names_of
 from storage_envs.envs.kernels import NEVER_RESET
@@ -32,25 +34,12 @@ Act = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From the observations of all episodes, and the indices of those that run, to their actions."""
 
 
-class Step(NamedTuple):
-    """One step of the bare environment, in each episode that is still running."""
-
-    episodes: np.ndarray
-    """The indices of those episodes."""
-    before: np.ndarray
-    """Their states before the step, with the fields of the market's `state_type`."""
-    observations: np.ndarray
-    actions: np.ndarray
-    after: np.ndarray
-    """Their states after it, in which `reward` is the step's."""
-
-
 def seed_range(seed: int, episodes: int) -> range:
     return range(SEED("seed", seed), int(seed) + BATCH_SIZE("episodes", episodes))
 
 
 def play(
-    policy: PolicyLike, scenario: Scenario, seeds: range, carry_at: np.ndarray | None = None
+    policy: Playable, scenario: Scenario, seeds: range, carry_at: np.ndarray | None = None
 ) -> Iterator[Step]:
     """The first episode under each seed, as the user's own loop from `reset(seed=seed)` gives it.
 
@@ -62,7 +51,9 @@ def play(
         yield from _replay(player, seeds, _play_in_turn(player, seeds, carry_at))
         return
     # A policy may hold so much for each window of history that it asks for a few at a time.
-    at_once = getattr(player.policy, "windows_at_once", None) if scenario.windows else None
+    at_once = None
+    if scenario.windows and isinstance(player.policy, Policy):
+        at_once = player.policy.windows_at_once
     size = at_once or len(seeds)
     for first in range(0, len(seeds), size):
         simulator = _started(scenario, seeds[first : first + size])
@@ -152,7 +143,7 @@ class _Tape:
 
 def _play_in_turn(player: Player, seeds: range, carry_at: np.ndarray | None) -> list[_Episode]:
     policy = player.policy
-    if carry_at is not None and hasattr(policy, "with_carry"):
+    if carry_at is not None and isinstance(policy, Carrying):
         policy = policy.with_carry()
     caller, tape = player.caller_for(policy), _Tape(player.wrapping.scenario)
     episodes, started = [], time.monotonic()
@@ -238,7 +229,7 @@ def _rows(states: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return states.view(f"V{states.itemsize}")[rows].view(states.dtype)
 
 
-def returns_of(policy: PolicyLike, scenario: Scenario, seeds: range) -> np.ndarray:
+def returns_of(policy: Playable, scenario: Scenario, seeds: range) -> np.ndarray:
     returns = np.zeros(len(seeds))
     for step in play(policy, scenario, seeds):
         returns[step.episodes] += step.after["reward"]
@@ -246,7 +237,7 @@ def returns_of(policy: PolicyLike, scenario: Scenario, seeds: range) -> np.ndarr
 
 
 def table_of(
-    policy: PolicyLike, scenario: Scenario, seeds: range, carry_at: np.ndarray | None = None
+    policy: Playable, scenario: Scenario, seeds: range, carry_at: np.ndarray | None = None
 ) -> pd.DataFrame:
     """Every step of every episode, in order of seed and time."""
     steps = play(policy, scenario, seeds, carry_at)

@@ -10,13 +10,16 @@ import sys
 import types
 from collections import deque
 from collections.abc import Iterator
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from baselines.playing.calling import PolicyLike, is_tensor, takes_batches
-from baselines.playing.player import Player, player_of
+from baselines.contract.policy import PolicyLike
+from baselines.contract.solution import Solution
+from baselines.playing.calling import is_tensor, takes_batches
+from baselines.playing.player import Playable, Player, player_of
 from baselines.playing.sandbox import sandbox
 from baselines.playing.wrapping import names_of
 from storage_envs.contract.model import Model
@@ -26,7 +29,7 @@ from storage_envs.envs.simulator import observations_of
 _NEVER_COPIED = (type, types.ModuleType, types.FunctionType)
 
 
-def actions_in(policy: PolicyLike, model: Model, states: np.ndarray) -> np.ndarray:
+def actions_in(policy: Playable, model: Model, states: np.ndarray) -> np.ndarray:
     """The action that reaches the bare environment in each state."""
     player, space = player_of(policy, model), model.action_space()
     if player.takes_batches:
@@ -45,6 +48,12 @@ def actions_in(policy: PolicyLike, model: Model, states: np.ndarray) -> np.ndarr
             stand_in = _copy_of(player.policy) if has_memory else stand_in
             actions.append(_first_action(player, stand_in, env))
     return np.array(actions, space.dtype).reshape(len(states), *(space.shape or ()))
+
+
+def regrets_in(solution: Solution, policy: Playable, states: np.ndarray) -> np.ndarray:
+    """What a policy would give up in each state."""
+    actions = actions_in(policy, solution.model, states)
+    return np.asarray(solution.regret(observations_of(solution.model, states), actions))
 
 
 class _FirstAction(Exception):
@@ -102,7 +111,7 @@ def _parts_of(thing: object, seen: set[int]) -> Iterator[object]:
 
 
 def _numbers_in(policy: PolicyLike) -> list[bytes]:
-    parts: Iterator[PolicyLike] = _parts_of(policy, set())
+    parts: Iterator[Any] = _parts_of(policy, set())
     values = (part.detach().cpu().numpy() if is_tensor(part) else part for part in parts)
     numeric = np.ndarray | np.generic | float | int
     return [np.asarray(value).tobytes() for value in values if isinstance(value, numeric)]

@@ -2,11 +2,13 @@
 
 import contextlib
 import warnings
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from baselines.contract.policy import Policy, PolicyLike, TrainedOnMarket
 from baselines.contract.warning import ScoreWarning
-from baselines.playing.calling import Caller, PolicyLike, takes_batches
+from baselines.playing.calling import Caller, takes_batches
 from baselines.playing.vector_wrappers import VectorWrapper, is_a, view_of
 from baselines.playing.wrapping import ONE_ENVIRONMENT, Wrapping, names_of, wrapping_of
 from storage_envs.envs.scenario import EnvLike
@@ -20,7 +22,7 @@ class Player:
         self.takes_batches = takes_batches(policy) and not wrapping.wrappers
         self._view_wrappers = _view_wrappers_for(policy, wrapping)
         self.caller_for(policy)  # which refuses what is no policy
-        if hasattr(policy, "_require_market"):
+        if isinstance(policy, TrainedOnMarket):
             policy._require_market(wrapping.scenario.model)
         elif hasattr(policy, "observation_space") and hasattr(policy, "predict"):
             self._require_spaces_of_training()
@@ -32,12 +34,15 @@ class Player:
 
     def announce(self, states: np.ndarray) -> None:
         """Tell a baseline that looks at earlier windows of history which ones begin."""
-        if hasattr(self.policy, "begin_episodes"):
+        if isinstance(self.policy, Policy):
             self.policy.begin_episodes(self.wrapping.scenario, states)
 
     def _require_spaces_of_training(self) -> None:
-        policy, wrapping = self.policy, self.wrapping
-        seen = (self._view_wrappers or [wrapping])[-1].observation_space
+        policy: Any = self.policy  # a model of Stable-Baselines3, or one like it
+        wrapping = self.wrapping
+        seen = wrapping.observation_space
+        if self._view_wrappers:
+            seen = self._view_wrappers[-1].observation_space
         trained = policy.observation_space.shape, getattr(policy, "action_space", None)
         if trained[0] != seen.shape or trained[1] not in (None, wrapping.action_space):
             raise ValueError(
@@ -57,7 +62,7 @@ class Player:
             )
 
 
-def _view_wrappers_for(policy: PolicyLike, wrapping: Wrapping) -> list[VectorWrapper]:
+def _view_wrappers_for(policy: Any, wrapping: Wrapping) -> list[VectorWrapper]:
     """Those of the environment, or those that a Stable-Baselines3 model is being trained under."""
     passed = wrapping.view_wrappers
     own = policy.get_env() if hasattr(policy, "get_vec_normalize_env") else None
@@ -88,5 +93,9 @@ def _warn_of_missing_wrappers(training: Wrapping, wrapping: Wrapping) -> None:
         )
 
 
-def player_of(policy: PolicyLike, env: EnvLike) -> Player:
+Playable: TypeAlias = PolicyLike | Player
+"""A policy, or one that is already paired with its environment."""
+
+
+def player_of(policy: Playable, env: EnvLike) -> Player:
     return policy if isinstance(policy, Player) else Player(policy, wrapping_of(env))

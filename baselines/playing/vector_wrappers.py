@@ -6,7 +6,7 @@ are read and never updated, since their updates depend on the number of environm
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, Protocol
 
 import gymnasium as gym
 import numpy as np
@@ -14,8 +14,14 @@ from gymnasium.vector.utils import concatenate, create_empty_array, iterate
 
 from baselines.playing.calling import Action, Observation, View, each_part
 
-VectorWrapper: TypeAlias = Any
-"""Of either library."""
+
+class VectorWrapper(Protocol):
+    """A wrapper of Gymnasium's or of Stable-Baselines3's, whose settings differ by its class."""
+
+    def __getattr__(self, setting: str) -> Any: ...
+
+    def __setattr__(self, setting: str, value: Any) -> None: ...
+
 
 _LIBRARIES = ("gymnasium", "stable_baselines3", "minari")
 _STEPPING = {"reset", "step", "step_async", "step_wait"}

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import gymnasium as gym
 
@@ -111,7 +112,7 @@ def names_of(wrappers: Sequence[object]) -> str:
     return " or ".join(type(wrapper).__name__ for wrapper in wrappers)
 
 
-def _peel_vector_wrappers(env: EnvLike, wrapping: Wrapping) -> EnvLike:
+def _peel_vector_wrappers(env: Any, wrapping: Wrapping) -> Any:
     while isinstance(env, gym.vector.VectorWrapper) or "venv" in getattr(env, "__dict__", ()):
         if view_of(env):
             wrapping.view_wrappers.insert(0, env)
@@ -153,7 +154,7 @@ def _add_members(members: list[gym.Env], wrapping: Wrapping) -> None:
             )
 
 
-def _check_remote_members(env: EnvLike, wrapping: Wrapping) -> None:
+def _check_remote_members(env: Any, wrapping: Wrapping) -> None:
     """Neither their wrappers nor their specs need pickle, so they are asked for their names."""
     ask = env.call if hasattr(env, "parent_pipes") else env.env_method
     for text, bare_text in zip(ask("__str__"), ask("bare_text"), strict=True):

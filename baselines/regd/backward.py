@@ -101,8 +101,10 @@ def values_after(
 
     If it ends an hour they hold that hour's credit, but for the constant of a perfect score.
     """
-    chances = problem.price_transitions[price_table(problem.market, mark * TICKS_A_MARK), price]
-    values = np.einsum("p,pseg->seg", chances, at_next_mark)
+    probabilities = problem.price_transitions[
+        price_table(problem.market, mark * TICKS_A_MARK), price
+    ]
+    values = np.einsum("p,pseg->seg", probabilities, at_next_mark)
     hour, within = divmod(mark, MARKS_AN_HOUR)
     if within == MARKS_AN_HOUR - 1 and grid.score_cells:
         shares_lost = np.linspace(grid.allowance / TICKS_AN_HOUR, 0, grid.score_cells + 1)
@@ -120,14 +122,16 @@ def at_start(problem: Problem, values: np.ndarray) -> np.ndarray:
 
 def opening_mean(problem: Problem, values: np.ndarray) -> float:
     """The mean at the start of values by price, signal and energy."""
-    return float(problem.price_law @ at_start(problem, values) @ problem.signal_law)
+    return float(
+        problem.price_distribution @ at_start(problem, values) @ problem.signal_distribution
+    )
 
 
-def _price_law_at(problem: Problem, hour: int) -> np.ndarray:
-    law = problem.price_law
+def _price_distribution_at(problem: Problem, hour: int) -> np.ndarray:
+    distribution = problem.price_distribution
     for matrix in problem.price_transitions[: hour % len(problem.price_transitions)]:
-        law = law @ np.linalg.matrix_power(matrix, MARKS_AN_HOUR)
-    return law
+        distribution = distribution @ np.linalg.matrix_power(matrix, MARKS_AN_HOUR)
+    return distribution
 
 
 def _solve_mark(problem: Problem, grid: Grid, mark: int, at_next_mark: np.ndarray) -> np.ndarray:
@@ -162,7 +166,7 @@ def backward(problem: Problem, grid: Grid, tolerance: float = 1.5e-5) -> Inducti
             for within in reversed(range(MARKS_AN_HOUR)):
                 constants[hour, within] = constant + market.credits[hour]
                 values = _solve_mark(problem, grid, hour * MARKS_AN_HOUR + within, values)
-                offset = np.float32(problem.price_law @ values[..., -1].mean((1, 2)))
+                offset = np.float32(problem.price_distribution @ values[..., -1].mean((1, 2)))
                 values -= offset
                 at_marks[-1, within] = values
                 constant += float(offset)
@@ -172,8 +176,13 @@ def backward(problem: Problem, grid: Grid, tolerance: float = 1.5e-5) -> Inducti
             periods_left = -(-hour // period)
             if hour + period in at_hours:
                 change = at_hours[hour] - at_hours.pop(hour + period)
-                law = np.outer(_price_law_at(problem, hour), problem.signal_law)
-                least, most = (law * change.min(2)).sum(), (law * change.max(2)).sum()
+                distribution = np.outer(
+                    _price_distribution_at(problem, hour), problem.signal_distribution
+                )
+                least, most = (
+                    (distribution * change.min(2)).sum(),
+                    (distribution * change.max(2)).sum(),
+                )
                 gain, gain_error = (most + least) / 2, (most - least) / 2
                 if periods_left * gain_error <= tolerance * abs(constant + periods_left * gain):
                     break

@@ -1,4 +1,5 @@
-"""The best action, the regret of any other, and the luck of the draws, by looking a tick ahead."""
+"""The best action, the regret of any other, and the control variate of the draws, by looking a tick
+ahead."""
 
 import math
 
@@ -86,11 +87,13 @@ def _later(part: Snapshots, slot: int, now: int, signal: int, place: Place) -> f
 
 
 @inlined
-def _mean_later(part: Snapshots, slot: int, now: int, chances: np.ndarray, place: Place) -> float:
+def _mean_later(
+    part: Snapshots, slot: int, now: int, probabilities: np.ndarray, place: Place
+) -> float:
     total = 0.0
-    for signal in range(len(chances)):
-        if chances[signal] > 0:
-            total += chances[signal] * _later(part, slot, now, signal, place)
+    for signal in range(len(probabilities)):
+        if probabilities[signal] > 0:
+            total += probabilities[signal] * _later(part, slot, now, signal, place)
     return total
 
 
@@ -107,27 +110,27 @@ def _signs(problem: Problem, within: Within, state: np.record) -> tuple[float, f
 
 
 @inlined
-def _worth(
+def _action_value(
     problem: Problem, within: Within, slot: int, state: np.record, index: int, net: float
 ) -> float:
     """A response's money, and the mean value after it."""
-    market, chances = problem.market, problem.signal_transitions[state.signal_level]
+    market, probabilities = problem.market, problem.signal_transitions[state.signal_level]
     energy, score = _after(market, state, index, net)
-    worth = -state.price * metered(market, net)
+    action_value = -state.price * metered(market, net)
     if not within.floored.grid.energy_cells:
-        worth += market.credits[state.tick // TICKS_AN_HOUR] * score
+        action_value += market.credits[state.tick // TICKS_AN_HOUR] * score
     for part, sign in zip(within, _signs(problem, within, state)):  # noqa: B905
         if sign:
             place = _place(problem, part.grid, energy, score)
-            worth += sign * _mean_later(part, slot, state.tick, chances, place)
-    return worth
+            action_value += sign * _mean_later(part, slot, state.tick, probabilities, place)
+    return action_value
 
 
 @inlined
 def _best(
     problem: Problem, within: Within, slots: np.ndarray, state: np.record
 ) -> tuple[int, float, float]:
-    """The best basepoint and net power, and their worth."""
+    """The best basepoint and net power, and their value."""
     market, at_mark = problem.market, state.tick % TICKS_A_MARK == 0
     lowest, highest = power_limits(market, state.energy)
     powers = within.linear.grid.powers
@@ -138,9 +141,9 @@ def _best(
         for choice in range(candidate_count(problem.free_response, powers)):
             net = candidate(market, choice, market.basepoints[index], state.signal, powers)
             net = min(max(net, lowest), highest)
-            worth = _worth(problem, within, slots[index], state, index, net)
-            if worth > best:
-                best_index, best_net, best = index, net, worth
+            action_value = _action_value(problem, within, slots[index], state, index, net)
+            if action_value > best:
+                best_index, best_net, best = index, net, action_value
     return best_index, best_net, best
 
 
@@ -161,21 +164,21 @@ def _taken(problem: Problem, state: np.record, action: np.ndarray) -> tuple[int,
 
 
 @inlined
-def _signal_luck(
+def _signal_control_variate(
     problem: Problem, within: Within, slot: int, state: np.record, net: float
 ) -> float:
     """Run a tick, and return how much better its next signal was than the mean."""
-    now, chances = state.tick, problem.signal_transitions[state.signal_level]
+    now, probabilities = state.tick, problem.signal_transitions[state.signal_level]
     energy, score = _after(problem.market, state, state.basepoint, net)
     signs = _signs(problem, within, state)
     tick(problem.market, state, net)
-    luck = 0.0
+    control_variate = 0.0
     for part, sign in zip(within, signs):  # noqa: B905
         if sign and not state.done:
             place = _place(problem, part.grid, energy, score)
             drawn = _later(part, slot, now, state.signal_level, place)
-            luck += sign * (drawn - _mean_later(part, slot, now, chances, place))
-    return luck
+            control_variate += sign * (drawn - _mean_later(part, slot, now, probabilities, place))
+    return control_variate
 
 
 @compiled
@@ -226,7 +229,8 @@ def judge(
     ticks: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Fill `out` with each action's regret, and the signal's luck over so many ticks after it.
+    """Fill `out` with each action's regret, and the signal's control variate over so many ticks
+    after it.
 
     A state holds its random stream, so the ticks can be played again. That uses the states up.
     """
@@ -235,15 +239,15 @@ def judge(
         index, net = _taken(problem, state, actions[row])
         slot = slots[row, index]
         best = _best(problem, within, slots[row], state)[2]
-        out[row, 0] = best - _worth(problem, within, slot, state, index, net)
+        out[row, 0] = best - _action_value(problem, within, slot, state, index, net)
         state.basepoint = index
         for _ in range(ticks[row]):
-            out[row, 1] += _signal_luck(problem, within, slot, state, net)
+            out[row, 1] += _signal_control_variate(problem, within, slot, state, net)
             net = _followed(problem.market, state, index)
 
 
 @compiled
-def price_luck(
+def price_control_variate(
     problem: Problem,
     grid: Grid,
     at_mark: np.ndarray,
@@ -251,13 +255,13 @@ def price_luck(
     states: np.ndarray,
 ) -> np.ndarray:
     """How much better each price just drawn at a mark was than the mean, by one table's values."""
-    luck = np.empty(len(states))
+    control_variate = np.empty(len(states))
     for row in range(len(states)):
         state = states[row]
         matrix = problem.price_transitions[price_table(problem.market, state.tick - 1)]
         values = at_mark[:, state.signal_level]
         place = _place(problem, grid, state.energy, state.score)
-        luck[row] = _interpolate(grid, values[state.price_level], place)
-        for price, chance in enumerate(matrix[earlier_prices[row]]):
-            luck[row] -= chance * _interpolate(grid, values[price], place)
-    return luck
+        control_variate[row] = _interpolate(grid, values[state.price_level], place)
+        for price, probability in enumerate(matrix[earlier_prices[row]]):
+            control_variate[row] -= probability * _interpolate(grid, values[price], place)
+    return control_variate

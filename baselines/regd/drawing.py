@@ -4,12 +4,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from baselines.playing.made_up_states import actions_in
+from baselines.playing.player import Playable
 from baselines.plots.heat_maps import heat_maps
 from storage_envs.regd.dynamics import STATE, TICKS_AN_HOUR, nearest
 from storage_envs.regd.model import RegDModel
 
 
-def draw_policies(model: RegDModel, policies: dict[str, object], figure: Figure) -> None:
+def draw_policies(model: RegDModel, policies: dict[str, Playable], figure: Figure) -> None:
     """The basepoint chosen at the start of the middle hour, with the signal near zero."""
     market, energies = model.constants(), np.linspace(0, model.capacity, 41)
     states = np.zeros((len(market.price_levels), len(energies)), STATE)

@@ -55,12 +55,14 @@ def floor_cost(problem: Problem, linear_value: float, rounding: float) -> Refine
         cost, coarseness = unfloored.value - floored.value, linear_value - unfloored.value
         arrays = floored.table.as_arrays("floored")
         error = floored.stopping_error + unfloored.stopping_error + rounding
-        worths = _worths_of_a_tick(problem, floored.table) if grid.score_cells > 1 else []
+        action_values = (
+            _action_values_of_a_tick(problem, floored.table) if grid.score_cells > 1 else []
+        )
         if problem.free_response or not is_exact:
-            error += _TICKS_IN_DOUBT * sum(each[:, -1].mean() for each in worths)
+            error += _TICKS_IN_DOUBT * sum(each[:, -1].mean() for each in action_values)
         if not is_exact:
             # A step that the truth pays for shows at least by half, so the cost caps this.
-            error += min(_hidden_step(problem, grid, worths), abs(cost))
+            error += min(_hidden_step(problem, grid, action_values), abs(cost))
         if cost >= abs(coarseness):  # the policy is then another one, so little cancels
             cost += coarseness
         else:
@@ -94,7 +96,7 @@ def _ladder(lattice: Grid) -> dict[Grid, float]:
     }
 
 
-def _worths_of_a_tick(problem: Problem, floored: Table) -> list[np.ndarray]:
+def _action_values_of_a_tick(problem: Problem, floored: Table) -> list[np.ndarray]:
     """What a tick of allowance adds, beyond its credit, at the start of each hour.
 
     Each is by energy and by cell of score. The first hour has only the initial energy.
@@ -104,23 +106,27 @@ def _worths_of_a_tick(problem: Problem, floored: Table) -> list[np.ndarray]:
         values = floored.at_mark(hour * MARKS_AN_HOUR)
         if hour == 0:
             values = at_start(problem, values)[:, :, None]
-        means = np.einsum("p,s,pseg->eg", problem.price_law, problem.signal_law, values)
+        means = np.einsum(
+            "p,s,pseg->eg", problem.price_distribution, problem.signal_distribution, values
+        )
         slopes = np.diff(means) * grid.score_cells / grid.allowance
         by_hour.append(np.maximum(slopes - credit / TICKS_AN_HOUR, 0))
     return by_hour
 
 
-def _hidden_step(problem: Problem, grid: Grid, worths: list[np.ndarray]) -> float:
+def _hidden_step(problem: Problem, grid: Grid, action_values: list[np.ndarray]) -> float:
     """How far the grid may be off for having smoothed a step in the value, near this allowance.
 
     A random signal smooths such steps itself. If it does so less than the grid, a step shows as a
-    change in the worth of a tick. A normal blur moves the value by that slope, times its standard
+    change in the value of a tick. Normal noise moves the value by that slope, times its standard
     deviation, times Mills's ratio, which is at most the root of pi / 2.
     """
     spacing = grid.allowance / grid.score_cells
-    blur = math.sqrt(spacing * grid.allowance)  # at most: the std that it adds to an hour's loss
-    if hourly_signal_std(problem) > blur:
+    diffusion_std = math.sqrt(
+        spacing * grid.allowance
+    )  # at most: the std that it adds to an hour's loss
+    if hourly_signal_std(problem) > diffusion_std:
         return 0.0
-    nearby = math.ceil(2 * blur / spacing)
-    slope = sum(np.ptp(each[:, -nearby:], axis=1).max() for each in worths)
-    return math.sqrt(math.pi / 2) * blur * slope
+    nearby = math.ceil(2 * diffusion_std / spacing)
+    slope = sum(np.ptp(each[:, -nearby:], axis=1).max() for each in action_values)
+    return math.sqrt(math.pi / 2) * diffusion_std * slope

@@ -1,8 +1,9 @@
 """The value if the credit were paid even below the floor, which needs no score in the state.
 
-Interpolating a move of m on a grid of spacing h blurs it with a variance of m (h - m). So where the
-value is smooth, a grid's error is proportional to h less a typical move, and can be extrapolated
-away. At a kink it is proportional to the blur's standard deviation, and so to the root of h.
+Interpolating a move of m on a grid of spacing h adds numerical diffusion, of variance m (h - m). So
+where the value is smooth, a grid's error is proportional to h less a typical move, and can be
+extrapolated away. At a kink it is proportional to the diffusion's standard deviation, and so to the
+root of h.
 """
 
 from baselines.contract.market import require_memory

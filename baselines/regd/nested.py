@@ -17,8 +17,8 @@ from baselines.cache import solution_of
 from baselines.contract.market import require_memory
 from baselines.contract.policy import Policy
 from baselines.contract.solution import Arrays, Solution, Solver
+from baselines.contract.step import Step
 from baselines.numerics.piecewise import height_on_grid, locate
-from baselines.playing.episodes import Step
 from baselines.regd.backward import opening_mean
 from baselines.regd.optimum import solve_linear_credit
 from baselines.regd.problem import Problem
@@ -106,7 +106,9 @@ def _signal_totals(model: RegDModel) -> np.ndarray:
     generator, market = np.random.default_rng(0), model.constants()
     levels, totals = np.full(200 * _TOTALS, len(market.signal_levels)), np.zeros((200 * _TOTALS, 2))
     for _ in range(TICKS_A_MARK):
-        levels = (market.signal_chances[levels, :-1] <= generator.random((len(levels), 1))).sum(1)
+        levels = (
+            market.signal_probabilities[levels, :-1] <= generator.random((len(levels), 1))
+        ).sum(1)
         totals += np.outer(market.signal_levels[levels], [-1, 1]).clip(0)
     ranked = totals[np.argsort(totals[:, 0] - totals[:, 1])].reshape(_TOTALS, -1, 2)
     return ranked.mean(1) * model.regulation_capacity / TICKS_AN_HOUR
@@ -269,14 +271,14 @@ class NestedSolution(Solution):
 
     @functools.cached_property
     def _optimum(self) -> Solution:
-        """Regret and luck are those of the real optimum."""
+        """Regret and control variates are those of the real optimum."""
         return _optimum_of(self.model)
 
     def regrets(self, observations: np.ndarray, actions: np.ndarray) -> np.ndarray:
         return self._optimum.regrets(observations, actions)
 
-    def opening_luck(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
-        return self._optimum.opening_luck(states, observations)
+    def opening_control_variate(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
+        return self._optimum.opening_control_variate(states, observations)
 
     def assess(self, step: Step) -> tuple[np.ndarray, np.ndarray]:
         return self._optimum.assess(step)

@@ -27,20 +27,20 @@ class Problem(NamedTuple):
     free_response: bool
     signal_transitions: np.ndarray
     price_transitions: np.ndarray
-    signal_law: np.ndarray
-    price_law: np.ndarray
+    signal_distribution: np.ndarray
+    price_distribution: np.ndarray
 
     @classmethod
     def of(cls, model: RegDModel) -> "Problem":
-        signal_transitions, signal_law = model.signal_chain
-        price_transitions, price_law = model.price_chain
+        signal_transitions, signal_distribution = model.signal_chain
+        price_transitions, price_distribution = model.price_chain
         return cls(
             market=model.constants(),
             free_response=model.inner_steps == 1,
             signal_transitions=signal_transitions[0],
             price_transitions=price_transitions,
-            signal_law=signal_law,
-            price_law=price_law,
+            signal_distribution=signal_distribution,
+            price_distribution=price_distribution,
         )
 
 
@@ -114,7 +114,10 @@ def typical_move(problem: Problem) -> float:
     """
     moves = np.abs(_moves_and_errors(problem)[0])
     followed = moves[..., FOLLOW]
-    means, mean_squares = followed @ problem.signal_law, followed**2 @ problem.signal_law
+    means, mean_squares = (
+        followed @ problem.signal_distribution,
+        followed**2 @ problem.signal_distribution,
+    )
     moving = means > 0
     if not moving.any():
         return 0.0
@@ -129,7 +132,7 @@ def hourly_signal_std(problem: Problem) -> float:
         later_means = transitions @ means
         variances = transitions @ (variances + means**2) - later_means**2
         means = levels + later_means
-    return max(float(problem.signal_law @ variances), 0.0) ** 0.5
+    return max(float(problem.signal_distribution @ variances), 0.0) ** 0.5
 
 
 def _are_whole(numbers: np.ndarray) -> bool:

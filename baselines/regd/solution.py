@@ -1,11 +1,13 @@
-"""The optimal policy, regret and luck, from the values at the five-minute marks."""
+"""The optimal policy, regret and control variates, from the values at the five-minute marks."""
 
 import numpy as np
 
 from baselines.contract.solution import Arrays, Solution
-from baselines.playing.episodes import Step
+from baselines.contract.step import Step
+from baselines.playing.made_up_states import regrets_in
+from baselines.playing.player import Player
 from baselines.regd.backward import Table, at_start
-from baselines.regd.decisions import appraise, choose, judge, price_luck
+from baselines.regd.decisions import appraise, choose, judge, price_control_variate
 from baselines.regd.interval import Intervals
 from baselines.regd.problem import Problem
 from storage_envs.compiler.decorators import compiled
@@ -78,7 +80,9 @@ class RegDSolution(Solution):
         )
         by_tables = sum(_SIGNS[name] * table.opening for name, table in self._tables.items())
         self._beyond_the_tables = self.value - by_tables
-        self._opening = opening - self._problem.price_law @ opening @ self._problem.signal_law
+        self._opening = (
+            opening - self._problem.price_distribution @ opening @ self._problem.signal_distribution
+        )
 
     def act(self, observations: np.ndarray) -> np.ndarray:
         actions = np.zeros((len(observations), 2))
@@ -100,7 +104,7 @@ class RegDSolution(Solution):
         return values + self._beyond_the_tables * (1 - states["tick"] / market.ticks)
 
     def _judge(self, states: np.ndarray, actions: np.ndarray, ticks: int) -> np.ndarray:
-        """The regrets, and the signal's luck over so many ticks."""
+        """The regrets, and the signal's control variate over so many ticks."""
         given = np.array(actions, float).reshape(len(states), -1)
         out = np.zeros((len(states), 2))
         self._intervals.apply(judge, states, given, np.full(len(states), ticks), out)
@@ -109,16 +113,16 @@ class RegDSolution(Solution):
     def regrets(self, observations: np.ndarray, actions: np.ndarray) -> np.ndarray:
         return self._judge(read(self._problem.market, observations), actions, 0)[0]
 
-    def opening_luck(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
+    def opening_control_variate(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
         return self._opening[states["price_level"], states["signal_level"]]
 
     def assess(self, step: Step) -> tuple[np.ndarray, np.ndarray]:
         states = np.frombuffer(bytearray(step.before.tobytes()), STATE)  # a quick copy
-        regrets, luck = self._judge(states, step.actions, self.model.inner_steps)
-        return regrets, luck + self._price_luck(step)
+        regrets, control_variate = self._judge(states, step.actions, self.model.inner_steps)
+        return regrets, control_variate + self._price_control_variate(step)
 
-    def _price_luck(self, step: Step) -> np.ndarray:
-        ticks, luck = step.after["tick"], np.zeros(len(step.after))
+    def _price_control_variate(self, step: Step) -> np.ndarray:
+        ticks, control_variate = step.after["tick"], np.zeros(len(step.after))
         drew_price = (ticks % TICKS_A_MARK == 0) & (ticks < self._problem.market.ticks)
         for now in set(ticks[drew_price].tolist()):
             rows = np.flatnonzero(ticks == now)
@@ -126,11 +130,11 @@ class RegDSolution(Solution):
             for name, table in self._tables.items():
                 values = table.at_mark(now // TICKS_A_MARK)
                 by_point = values.reshape(*values.shape[:2], -1)
-                drawn = price_luck(self._problem, table.grid, by_point, earlier, states)
-                luck[rows] += _SIGNS[name] * drawn
-        return luck
+                drawn = price_control_variate(self._problem, table.grid, by_point, earlier, states)
+                control_variate[rows] += _SIGNS[name] * drawn
+        return control_variate
 
-    def _rare_swings(self, policy: object) -> tuple[float, float]:
+    def _rare_event_sizes(self, player: Player) -> tuple[float, float]:
         """The most extreme price moves the plain return by the energy traded at it, and the reduced
         one by the policy's regret then. That is found by asking what it would do, half full.
         An hour that misses the floor moves the plain return too."""
@@ -145,7 +149,7 @@ class RegDSolution(Solution):
         states["price"] = market.price_levels[level]
         states["basepoint"] = np.abs(market.basepoints).argmin()
         states["signal"] = market.signal_levels[np.abs(market.signal_levels).argmin()]
-        at_mark, between = self._regrets_of(policy, states)
+        at_mark, between = regrets_in(self, player, states)
         regret = marks * (at_mark + between * (TICKS_A_MARK // self.model.inner_steps - 1))
         forfeit = market.score_floor * market.credits.max()
         return float(max(at_stake, forfeit)), float(min(regret, at_stake))

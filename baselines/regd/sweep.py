@@ -68,7 +68,7 @@ def sweep(
     """
     points, row = values.shape[1], grid.score_cells + 1
     moves = _moves(problem, grid, hour, price_level, basepoint_index)
-    others, chances = _other_signals(problem.signal_transitions)
+    others, probabilities = _other_signals(problem.signal_transitions)
     can_fall = np.ones(points, np.float32)
     can_fall[::row] = 0
     # The margins give every point neighbours, which no move beyond a limit puts weight on.
@@ -77,7 +77,7 @@ def sweep(
     for tick in range(TICKS_A_MARK - 1, -1, -1):
         if len(snapshots) and (tick % stride == 0 or tick == TICKS_A_MARK - 1):
             _copy(later.reshape(-1), snapshots[snapshot_after(tick, stride)].reshape(-1))
-        _step(row, moves, others, chances, can_fall, expected, later, earlier)
+        _step(row, moves, others, probabilities, can_fall, expected, later, earlier)
         later, earlier = earlier, later
 
 
@@ -125,17 +125,21 @@ def _moves(
 
 @compiled
 def _other_signals(transitions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The other levels that each signal moves to, and their chances, filled out with zeros."""
+    """The other levels that each signal moves to, and their probabilities, filled out with
+    zeros."""
     signals = len(transitions)
     others = np.zeros((signals, signals + _SIGNALS_A_PASS), np.int64)
-    chances = np.zeros(others.shape, np.float32)
+    probabilities = np.zeros(others.shape, np.float32)
     for signal in range(signals):
         count = 0
         for other in range(signals):
             if other != signal and transitions[signal, other] > 0:
-                others[signal, count], chances[signal, count] = other, transitions[signal, other]
+                others[signal, count], probabilities[signal, count] = (
+                    other,
+                    transitions[signal, other],
+                )
                 count += 1
-    return others, chances
+    return others, probabilities
 
 
 @inlined
@@ -149,7 +153,7 @@ def _step(
     row: int,
     moves: np.ndarray,
     others: np.ndarray,
-    chances: np.ndarray,
+    probabilities: np.ndarray,
     can_fall: np.ndarray,
     expected: np.ndarray,
     later: np.ndarray,
@@ -159,7 +163,7 @@ def _step(
     for index in range(len(moves)):
         move, signal = moves[index], moves[index].signal
         if move.is_first and move.start == 0:
-            _expect(later, signal, others[signal], chances[signal], expected[margin:-margin])
+            _expect(later, signal, others[signal], probabilities[signal], expected[margin:-margin])
         around = expected[margin + move.start + move.offset - 1 :]
         out = values[signal, move.start : move.stop]
         # With the flags spelt out, each case is compiled to a loop of its own.
@@ -175,14 +179,14 @@ def _step(
 
 @inlined
 def _expect(
-    later: np.ndarray, signal: int, others: np.ndarray, chances: np.ndarray, out: np.ndarray
+    later: np.ndarray, signal: int, others: np.ndarray, probabilities: np.ndarray, out: np.ndarray
 ) -> None:
     """The mean over the next signal, as changes so that rounding cannot lose probability."""
     own = later[signal]
-    _add_changes(own, later, others, chances, out, True)
+    _add_changes(own, later, others, probabilities, out, True)
     done = _SIGNALS_A_PASS
-    while chances[done] > 0:
-        _add_changes(own, later, others[done:], chances[done:], out, False)
+    while probabilities[done] > 0:
+        _add_changes(own, later, others[done:], probabilities[done:], out, False)
         done += _SIGNALS_A_PASS
 
 
@@ -191,17 +195,21 @@ def _add_changes(
     own: np.ndarray,
     later: np.ndarray,
     others: np.ndarray,
-    chances: np.ndarray,
+    probabilities: np.ndarray,
     out: np.ndarray,
     afresh: bool,
 ) -> None:
     first, second, third = later[others[0]], later[others[1]], later[others[2]]
-    first_chance, second_chance, third_chance = chances[0], chances[1], chances[2]
+    first_probability, second_probability, third_probability = (
+        probabilities[0],
+        probabilities[1],
+        probabilities[2],
+    )
     for point in range(len(out)):
         here = own[point]
-        change = first_chance * (first[point] - here)
-        change += second_chance * (second[point] - here)
-        change += third_chance * (third[point] - here)
+        change = first_probability * (first[point] - here)
+        change += second_probability * (second[point] - here)
+        change += third_probability * (third[point] - here)
         out[point] = change + (here if afresh else out[point])
 
 
@@ -227,5 +235,5 @@ def _weigh(
             fallen_climb = rise * (above_fallen[point] - below_fallen[point])
             drop = (below_fallen[point] - below[point]) + (fallen_climb - climb)
             gain += fall * can_fall[point] * drop
-        worth = below[point] + gain
-        out[point] = worth if is_first else max(out[point], worth) + zero
+        action_value = below[point] + gain
+        out[point] = action_value if is_first else max(out[point], action_value) + zero

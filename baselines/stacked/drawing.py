@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from baselines.playing.calling import PolicyLike
+from baselines.contract.policy import PolicyLike
 from baselines.playing.made_up_states import actions_in
 from baselines.plots.heat_maps import heat_maps
 from storage_envs.stacked.dynamics import (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from baselines.contract.solution import Arrays, Solution
-from baselines.playing.episodes import Step
+from baselines.contract.step import Step
 from baselines.stacked.action_values import ActionValues
 from baselines.stacked.decoding import Decoded, read
 from baselines.stacked.fractional import fractional_values, most_committed
@@ -108,10 +108,10 @@ class StackedSolution(Solution):
             values[now.event == STOP] = 0.0
         return values
 
-    def opening_luck(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
+    def opening_control_variate(self, states: np.ndarray, observations: np.ndarray) -> np.ndarray:
         return self._endless_value(states) - self._endless_opening
 
-    def luck(self, step: Step) -> np.ndarray:
+    def control_variate(self, step: Step) -> np.ndarray:
         before, after = step.before, step.after
         holding = self._place[after["energy"], before["committed"] + after["change"]]
         waiting = self._values[before["background"], holding] * self._weights(before["time"])

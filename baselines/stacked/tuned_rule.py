@@ -22,7 +22,7 @@ from storage_envs.stacked.model import RentalModel
 class StackedRule(TunedRule):
     """A bid curve for energy, and a least price for regulation, tuned on other seeds.
 
-    The worth of energy follows the price that is expected by `forecast_weight`. Where stored blocks
+    The value of energy follows the price that is expected by `forecast_weight`. Where stored blocks
     cannot be rented, it falls with the regulation price by `regulation_weight`. Regulation is sold
     at prices above `rent_above`. Prices are in standard deviations from their means.
     """

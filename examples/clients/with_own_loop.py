@@ -24,17 +24,17 @@ optimiser = torch.optim.Adam(actor.parameters(), lr=0.01)
 
 for first_seed in range(10**6, 10**6 + steps // STEPS_A_DAY, MEMBERS):
     observations, _ = envs.reset(seed=first_seed)
-    log_chances, rewards = [], []
+    log_prob, rewards = [], []
     for _ in range(STEPS_A_DAY):
-        law = torch.distributions.Normal(actor(torch.as_tensor(observations)), 0.5)
-        actions = law.sample()
+        distribution = torch.distributions.Normal(actor(torch.as_tensor(observations)), 0.5)
+        actions = distribution.sample()
         observations, reward, *_ = envs.step(actions.numpy())
-        log_chances.append(law.log_prob(actions)[:, 0])
+        log_prob.append(distribution.log_prob(actions)[:, 0])
         rewards.append(reward)
     rewards_to_go = torch.tensor(np.cumsum(rewards[::-1], axis=0)[::-1].copy())
     advantages = rewards_to_go - rewards_to_go.mean(dim=1, keepdim=True)
     optimiser.zero_grad()
-    (-(torch.stack(log_chances) * advantages).mean()).backward()
+    (-(torch.stack(log_prob) * advantages).mean()).backward()
     optimiser.step()
 
 # The network is a policy as it stands, and is played through the members' wrappers.

@@ -1,4 +1,4 @@
-"""Fit the mean price by time of day, and the law of the deviations from it."""
+"""Fit the mean price by time of day, and the distribution of the deviations from it."""
 
 import numpy as np
 import pandas as pd

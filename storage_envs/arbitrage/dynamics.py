@@ -34,7 +34,7 @@ class Market(NamedTuple):
     means: np.ndarray
     stds: np.ndarray  # of each step's shock
     cycle: np.ndarray  # a row for each step of the repeating pattern
-    shocks: np.ndarray  # equally likely and rising, or empty for the normal law
+    shocks: np.ndarray  # equally likely and rising, or empty for the normal distribution
     history: np.ndarray
 
 

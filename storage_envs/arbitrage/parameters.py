@@ -40,7 +40,7 @@ class ArbitrageParameters(Parameters):
     discharge_efficiency: float = battery.discharge_efficiency(1)
     wear_cost: float = battery.wear_cost(0)
     initial_energy: float = battery.initial_energy(0)
-    terminal_price: float = parameter(0, Number(), "Worth of the energy left over ($/MWh)")
+    terminal_price: float = parameter(0, Number(), "Value of the energy left over ($/MWh)")
     discount: float | tuple[float, ...] = parameter(
         1, Numbers(EFFICIENCY), "Factor by which the next step's reward counts less; a list repeats"
     )

@@ -129,7 +129,8 @@ def compiled(function: Compiled | None = None, **options: Any) -> Any:
         # Numba would take the arithmetic of whichever caller is compiled first, such as a solver.
         options = {"fastmath": False} | options
     # The project passes no function as a value, which is all that the C wrapper is for.
-    numba_options = options | {"error_model": "numpy", "no_cfunc_wrapper": in_project(function)}
+    numba_options: dict[str, Any] = options | {"no_cfunc_wrapper": in_project(function)}
+    numba_options["error_model"] = "numpy"
     dispatcher = numba.njit(**numba_options)(function)
     pause_collector_while_compiling(dispatcher)
     if in_project(function):

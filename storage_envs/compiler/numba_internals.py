@@ -57,7 +57,7 @@ def call_through_twin(
     """
     make = functools.partial(_twin, dispatcher.py_func, options, before_compiling)
     _TWIN_MAKERS[dispatcher] = functools.cache(make)
-    _show_twins_to_callers(type(dispatcher))
+    _show_twins_to_callers(dispatcher.__class__)
 
 
 @functools.cache
@@ -76,7 +76,7 @@ def twins_work() -> bool:
     """Whether this version of Numba compiles a small call through a twin correctly."""
     try:
         double = _twin(lambda number: 2 * number, {}, lambda: None)
-        return numba.njit(lambda: double(21), no_cfunc_wrapper=True)() == 42  # type: ignore[call-overload]
+        return numba.njit(lambda: double(21))() == 42
     except Exception:
         return False
 
@@ -84,8 +84,8 @@ def twins_work() -> bool:
 def _twin(
     function: Callable[..., Any], options: dict[str, Any], before_compiling: Callable[[], object]
 ) -> Any:
-    no_wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    twin = numba.njit(pipeline_class=_link_only_compiler(), **options | no_wrappers)(function)
+    no_wrappers: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    twin: Any = numba.njit(pipeline_class=_link_only_compiler(), **options | no_wrappers)(function)
     numbas_own = twin.get_call_template
     constants = numba.types.IntegerLiteral, numba.types.BooleanLiteral
 

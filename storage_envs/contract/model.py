@@ -7,7 +7,7 @@ import collections
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from gymnasium import spaces
@@ -15,16 +15,28 @@ from gymnasium import spaces
 from storage_envs.compiler.decorators import INTERPRETED
 from storage_envs.contract.parameters import Parameters
 from storage_envs.output.drawing import episode_panels
-from storage_envs.parts.scaling import SQUASH_LIMIT
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-State: TypeAlias = Any
-"""One record of a market's `state_type`, whose fields compiled code reads as attributes."""
-Constants: TypeAlias = Any
-"""A NamedTuple of numbers and arrays, such as `Model.constants` returns."""
+SQUASH_LIMIT = 8.0
+"""The bound of an observation's entry that stands for an unbounded quantity, such as a price."""
+
+
+class State(Protocol):
+    """One record of a market's `state_type`, whose fields compiled code reads as attributes."""
+
+    def __getattr__(self, field: str) -> Any: ...
+
+    def __setattr__(self, field: str, value: Any) -> None: ...
+
+
+class Constants(Protocol):
+    """A NamedTuple of numbers and arrays, such as `Model.constants` returns."""
+
+    def __getattribute__(self, field: str, /) -> Any: ...
+
 
 History: TypeAlias = "Mapping[str, pd.Series]"
 """Real series, by their names in `Model.series_units`."""
@@ -211,6 +223,9 @@ class Model(Parameters, abc.ABC):
         """`windows`, for a market that forecasts from earlier days. `with_past` has the same
         series from the start of the data, and not only from the start of the period."""
         return self.windows(**series)
+
+    revenue_of_all_discharges: ClassVar[str | None] = None
+    """The `revenue_*` column, if any, that all discharges earn together, whichever step pays it."""
 
     @property
     def links_windows(self) -> bool:

@@ -109,6 +109,8 @@ class DemandModel(DemandParameters, Model):
         steps = (bills.calendars[..., ROW] >= 0).sum(1)
         return steps * 24 / self.steps + bills.extra_hours.sum(1)
 
+    revenue_of_all_discharges = "revenue_peak"
+
     @property
     def links_windows(self) -> bool:
         return self.ratchet > 0

@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias, Union
 
 import numpy as np
 
@@ -15,7 +15,23 @@ from storage_envs.contract.parameters import refuse, require_known
 from storage_envs.output.currency import DOLLAR
 from storage_envs.registry import model_class
 
-EnvLike: TypeAlias = Any
+
+class Steppable(Protocol):
+    """An environment of Gymnasium's or of Stable-Baselines3's, single or vector."""
+
+    def reset(self) -> Any: ...
+
+    def step(self, action: Any, /) -> Any: ...
+
+
+class HasScenario(Protocol):
+    """What is known of an environment and its wrappers."""
+
+    @property
+    def scenario(self) -> Scenario: ...
+
+
+EnvLike: TypeAlias = Union[str, Model, type[Model], "Scenario", Steppable, HasScenario]
 """An id, a model or its class, a scenario, or any library's environment with any wrappers."""
 
 

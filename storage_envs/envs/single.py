@@ -117,7 +117,7 @@ class StorageEnv(CommonEnv, gym.Env):  # type: ignore[misc]
         fork._action, fork._observation = self._action.copy(), self._observation.copy()
         fork.action_space = _unseeded(self.action_space)
         fork.observation_space = _unseeded(self.observation_space)
-        fork._np_random, fork._np_random_seed, fork._generator_is_new = None, None, False
+        vars(fork).update(_np_random=None, _np_random_seed=None, _generator_is_new=False)
         return fork
 
     def fork_vec(self, num_envs: int, seed: int | None = None) -> StorageVectorEnv:
@@ -168,7 +168,7 @@ class StorageEnv(CommonEnv, gym.Env):  # type: ignore[misc]
         return functools.partial(simulator.step_one, *given, self._observation)
 
 
-def _unseeded(space: gym.Space) -> gym.Space:
+def _unseeded(space: Any) -> Any:
     """A copy whose samples leave the original's generator alone. `copy.copy` is far slower."""
     copied = object.__new__(type(space))
     vars(copied).update(vars(space), _np_random=None)

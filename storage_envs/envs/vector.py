@@ -26,6 +26,9 @@ _MODES = {
 class StorageVectorEnv(CommonEnv, VectorEnv):  # type: ignore[misc]
     """Many batteries stepped in one compiled call. Made by `gym.make_vec`."""
 
+    max_episode_steps: int | None
+    _recorder: Recorder | None
+
     def __init__(
         self,
         environment: str | type[Model],
@@ -58,8 +61,8 @@ class StorageVectorEnv(CommonEnv, VectorEnv):  # type: ignore[misc]
         self.scenario, self.model, self._simulator = scenario, scenario.model, simulator
         self.num_envs, self.autoreset_mode, self._mode = simulator.size, mode, _MODES[mode]
         self.metadata = RENDER_METADATA | {"autoreset_mode": mode}
-        self.max_episode_steps: int | None = None
-        self._recorder: Recorder | None = None
+        self.max_episode_steps = None
+        self._recorder = None
         self._everyone = np.ones(self.num_envs, bool)
         self.single_observation_space = simulator.observation_space
         self.single_action_space = simulator.action_space

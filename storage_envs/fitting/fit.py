@@ -31,12 +31,13 @@ class Fit:
 
 
 def price_figures(
-    name: str, prices: pd.Series, levels: np.ndarray, law: np.ndarray
+    name: str, prices: pd.Series, levels: np.ndarray, distribution: np.ndarray
 ) -> dict[str, tuple[float, float]]:
-    """The mean and deviation of some prices, beside those of a chain's levels under its law."""
-    deviation = np.sqrt(law @ (levels - law @ levels) ** 2)
+    """The mean and deviation of some prices, beside those of a chain's levels under its
+    distribution."""
+    deviation = np.sqrt(distribution @ (levels - distribution @ levels) ** 2)
     return {
-        f"mean {name} ($/MWh)": (prices.mean(), law @ levels),
+        f"mean {name} ($/MWh)": (prices.mean(), distribution @ levels),
         f"deviation of the {name} ($/MWh)": (prices.std(ddof=0), deviation),
     }
 

@@ -72,10 +72,10 @@ def fit(
 
 
 def _fit_chain(values: np.ndarray, states: int) -> tuple[np.ndarray, np.ndarray]:
-    """The levels with the least squared error, and the chances of the moves between them.
+    """The levels with the least squared error, and the probabilities of the moves between them.
 
     The values are taken in order, over any gaps and round to the first. Each state is then left as
-    often as it is entered, so the stationary law is the data's own.
+    often as it is entered, so the stationary distribution is the data's own.
     """
     path = values[np.isfinite(values)]
     if not path.size:  # a sky over no panels
@@ -89,12 +89,15 @@ def _fit_chain(values: np.ndarray, states: int) -> tuple[np.ndarray, np.ndarray]
 def _moments(model: FleetParameters) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """By step, the mean and the variance of the fleet's load, and then those of its solar."""
     market, counts = constants_of(model), model.kinds.counts
-    load_law, sky_law = model.load_chain.law, model.sky_chain.law
-    home_means = market.loads @ load_law
-    home_variances = (market.loads - home_means[..., None]) ** 2 @ load_law
+    load_distribution, sky_distribution = (
+        model.load_chain.distribution,
+        model.sky_chain.distribution,
+    )
+    home_means = market.loads @ load_distribution
+    home_variances = (market.loads - home_means[..., None]) ** 2 @ load_distribution
     solar = counts @ market.solar
-    solar_mean = solar @ sky_law
-    solar_variance = (solar - solar_mean[:, None]) ** 2 @ sky_law
+    solar_mean = solar @ sky_distribution
+    solar_variance = (solar - solar_mean[:, None]) ** 2 @ sky_distribution
     return home_means @ counts, home_variances @ counts, solar_mean, solar_variance
 
 

@@ -41,7 +41,7 @@ def constants_of(model: FleetParameters, history: np.ndarray = NO_HISTORY) -> Ma
 
 
 def _thresholds(chain: Chain) -> np.ndarray:
-    return np.vstack([chain.transitions, chain.law]).cumsum(1)[:, :-1].copy()
+    return np.vstack([chain.transitions, chain.distribution]).cumsum(1)[:, :-1].copy()
 
 
 def _clock_features(model: FleetParameters) -> np.ndarray:

@@ -44,7 +44,7 @@ class Market(NamedTuple):
     solar: np.ndarray  # by step, kind and state of the sky
     import_prices: np.ndarray
     export_prices: np.ndarray
-    load_thresholds: np.ndarray  # cumulative chances from each state, and last from the start
+    load_thresholds: np.ndarray  # cumulative probabilities from each state, and last from the start
     sky_thresholds: np.ndarray
     clock_features: np.ndarray  # the observation up to SKY, at each step and at the end
     history: np.ndarray  # by window and step: the sky, each home's state, each home's net load

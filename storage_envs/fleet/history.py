@@ -38,7 +38,7 @@ def cut_history(
     sunshine = clearness(days.solar, solar_means).ravel()
     # Until it can be judged, the sky is that of the last day.
     seen = pd.Series(_nearest(sunshine, model.sky_levels)).where(np.isfinite(sunshine))
-    skies = seen.ffill().fillna(model.sky_chain.law.argmax()).to_numpy()
+    skies = seen.ffill().fillna(model.sky_chain.distribution.argmax()).to_numpy()
     columns = [skies.reshape(-1, model.steps, 1), load_states, days.load - days.solar]
     return Windows(days.starts, np.concatenate(columns, axis=2).reshape(len(days.starts), -1))
 

@@ -23,7 +23,7 @@ from storage_envs.contract.parameters import (
 from storage_envs.fitting.fit import fitted_defaults
 from storage_envs.fleet.dynamics import MOST_HOMES
 from storage_envs.parts import battery
-from storage_envs.parts.chains import Matrix, stationary_law
+from storage_envs.parts.chains import Matrix, stationary_distribution
 from storage_envs.parts.daily_curves import resliced
 
 Curve = float | tuple[float, ...]
@@ -58,7 +58,7 @@ class Kinds(NamedTuple):
 
 class Chain(NamedTuple):
     transitions: np.ndarray
-    law: np.ndarray
+    distribution: np.ndarray
     """The stationary one, which holds at every step."""
 
 
@@ -76,7 +76,7 @@ class FleetParameters(Parameters):
     discharge_efficiency: float = battery.discharge_efficiency(0.95)
     wear_cost: float = battery.wear_cost(0.02, "$/kWh")
     initial_share: float = parameter(0.25, PROBABILITY, "Share of each capacity stored at first")
-    terminal_price: float = parameter(0.12, Number(), "Worth of the energy left ($/kWh)")
+    terminal_price: float = parameter(0.12, Number(), "Value of the energy left ($/kWh)")
     load_mean: Curves = parameter(_FITTED["load_mean"], _CURVES, f"Mean load: {_FOR_HOMES}")
     load_std: Curves = parameter(
         _FITTED["load_std"], _CURVES, f"What scales the load's levels: {_FOR_HOMES}"
@@ -88,7 +88,7 @@ class FleetParameters(Parameters):
         "The standardised load in each state of a home's own chain",
     )
     load_transitions: Matrix = parameter(
-        _FITTED["load_transitions"], _MATRIX, "Chances of a home's next state"
+        _FITTED["load_transitions"], _MATRIX, "Probabilities of a home's next state"
     )
     sky_levels: tuple[float, ...] = parameter(
         _FITTED["sky_levels"],
@@ -96,7 +96,7 @@ class FleetParameters(Parameters):
         "Solar as a multiple of its mean, in each state of the sky",
     )
     sky_transitions: Matrix = parameter(
-        _FITTED["sky_transitions"], _MATRIX, "Chances of the sky's next state"
+        _FITTED["sky_transitions"], _MATRIX, "Probabilities of the sky's next state"
     )
     import_price: Curve = parameter(
         _TIME_OF_USE, Numbers(NOT_NEGATIVE), "A number or a daily curve ($/kWh)"
@@ -193,8 +193,8 @@ class FleetParameters(Parameters):
         return Kinds(of_home.ravel(), counts, *(trait[firsts] for trait in traits))
 
 
-def _checked_chain(name: str, chances: Matrix, states: int) -> Chain:
-    matrix = np.array(chances)
+def _checked_chain(name: str, probabilities: Matrix, states: int) -> Chain:
+    matrix = np.array(probabilities)
     if matrix.shape != (states, states):
         allowed = f"{states} by {states}, as {name}_levels has {states} entries"
         refuse(f"the size of {name}_transitions", matrix.shape, allowed)
@@ -203,4 +203,4 @@ def _checked_chain(name: str, chances: Matrix, states: int) -> Chain:
     if abs(sums[worst] - 1) > _ROUNDING:
         refuse(f"the sum of the row {name}_transitions[{worst}]", sums[worst], "1")
     matrix /= sums[:, None]
-    return Chain(matrix, stationary_law(f"{name}_transitions", matrix - np.eye(states)))
+    return Chain(matrix, stationary_distribution(f"{name}_transitions", matrix - np.eye(states)))

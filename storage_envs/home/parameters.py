@@ -50,10 +50,10 @@ class HomeParameters(Parameters):
         0.15, NOT_NEGATIVE, "Penalty on unserved calls, as a share of the energy price"
     )
     outage_probability: float = parameter(
-        0.000142, PROBABILITY, "Chance that the grid, if up, is out the next hour"
+        0.000142, PROBABILITY, "Probability that the grid, if up, is out the next hour"
     )
     recovery_probability: float = parameter(
-        0.5, PROBABILITY, "Chance that the grid, if out, is up the next hour"
+        0.5, PROBABILITY, "Probability that the grid, if out, is up the next hour"
     )
     hours: int = parameter(168, _HOURS, "Length of an episode, from midnight (h)")
     discount: float = parameter(

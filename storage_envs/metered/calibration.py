@@ -35,7 +35,7 @@ _GRID_SIZES = (
     Size(14, 9, 8),
 )
 _FEWEST_DAYS = 3
-_MOST_CHANCES = 2_000_000
+_MOST_PROBABILITIES = 2_000_000
 _STEPS = OrNone(Number(at_least=1, at_most=1440, whole=True))
 _BINS = Number(at_least=1, at_most=50, whole=True)
 _COUNT = Number(at_least=1, at_most=288, whole=True)
@@ -215,10 +215,13 @@ def _sizes_to_try(
     }
     fixed = {name: count for name, count in given.items() if count is not None}
     sizes = list(dict.fromkeys(size._replace(**fixed) for size in _GRID_SIZES))
-    chances = max((size.deviation_bins * size.trend_bins) ** 2 * size.matrices for size in sizes)
-    if chances > _MOST_CHANCES:
+    probabilities = max(
+        (size.deviation_bins * size.trend_bins) ** 2 * size.matrices for size in sizes
+    )
+    if probabilities > _MOST_PROBABILITIES:
         raise ValueError(
-            f"a chain of that size has {chances:,} transition chances, and the limit is "
-            f"{_MOST_CHANCES:,}: lower deviation_bins, trend_bins or matrices"
+            f"a chain of that size has {probabilities:,} transition probabilities, "
+            "and the limit is "
+            f"{_MOST_PROBABILITIES:,}: lower deviation_bins, trend_bins or matrices"
         )
     return sizes

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_envs.compiler.decorators import compiled
-from storage_envs.parts.chains import stationary_law
+from storage_envs.parts.chains import stationary_distribution
 
 
 class Bins(NamedTuple):
@@ -26,14 +26,14 @@ class Bins(NamedTuple):
         return (len(self.deviation_edges) + 1) * (len(self.trend_edges) + 1)
 
 
-def starting_law(transitions: np.ndarray, steps: int) -> np.ndarray:
-    """The law at midnight that a day of steps leaves as it is."""
+def starting_distribution(transitions: np.ndarray, steps: int) -> np.ndarray:
+    """The distribution at midnight that a day of steps leaves as it is."""
     whole_day = transitions[0]
     if len(transitions) > 1:
         repeats = np.bincount(np.arange(steps) * len(transitions) // steps)
         powers = map(np.linalg.matrix_power, transitions, repeats)
         whole_day = functools.reduce(np.matmul, powers)
-    return stationary_law("deviation_transitions", whole_day - np.eye(len(whole_day)))
+    return stationary_distribution("deviation_transitions", whole_day - np.eye(len(whole_day)))
 
 
 def deviation_scale(curves: np.ndarray, growth: float) -> np.ndarray:
@@ -103,7 +103,7 @@ def nearest_states(
     distinct, kinds = np.unique(levels, return_inverse=True)
     nearest = np.searchsorted((distinct[1:] + distinct[:-1]) / 2, deviations)
     steps = deviations.shape[1]
-    states, beliefs = np.empty_like(nearest), starting_law(transitions, steps)
+    states, beliefs = np.empty_like(nearest), starting_distribution(transitions, steps)
     for step in range(steps):
         possible = kinds == nearest[:, [step]]
         beliefs = np.where(possible, beliefs + 1e-100, 0)  # real data may do the impossible

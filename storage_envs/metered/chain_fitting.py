@@ -12,7 +12,7 @@ _DECIMALS = 6
 _LEVEL_PRIOR = 10
 _POOLED_PRIOR = 2
 _TIME_OF_DAY_PRIOR = 20
-_STRAY_CHANCE = 0.01  # of the trend moving a bin, from a state that the data lack
+_STRAY_PROBABILITY = 0.01  # of the trend moving a bin, from a state that the data lack
 
 
 class Size(NamedTuple):
@@ -122,7 +122,9 @@ def _shrunk(counts: np.ndarray, bins: Bins, pooling: float) -> np.ndarray:
     width, height = len(bins.deviation_edges) + 1, len(bins.trend_edges) + 1
     by_bin = counts.reshape(len(counts), height, width, height, width).sum((1, 3))
     bin_matrix = _shares(by_bin.sum(0) + 0.1 * _shares(by_bin.sum((0, 1)) + 1))
-    trend_matrix = np.eye(height) + _STRAY_CHANCE * (np.eye(height, k=1) + np.eye(height, k=-1))
+    trend_matrix = np.eye(height) + _STRAY_PROBABILITY * (
+        np.eye(height, k=1) + np.eye(height, k=-1)
+    )
     all_day = _shares(counts.sum(0) + _POOLED_PRIOR * np.kron(trend_matrix, bin_matrix))
     if len(counts) == 1:
         return all_day[None]

@@ -58,14 +58,14 @@ def _outcome_name(model: MeteredParameters) -> tuple[str, str]:
 
 
 def _level_moments(model: MeteredParameters) -> tuple[float, float]:
-    chances, levels = model.state_chances.mean(0), model.site.levels
-    mean = chances @ levels
-    return mean, chances @ (levels - mean) ** 2
+    probabilities, levels = model.state_probabilities.mean(0), model.site.levels
+    mean = probabilities @ levels
+    return mean, probabilities @ (levels - mean) ** 2
 
 
 def _mean_outcomes(model: MeteredParameters) -> np.ndarray:
     site = model.site
-    mean_levels = model.state_chances @ site.levels
+    mean_levels = model.state_probabilities @ site.levels
     if site.chain_moves_price:
         curves = resliced(model.daily_curves[:, 0], model.steps)
         return (curves + deviation_scale(curves, site.deviation_growth) * mean_levels).mean(0)
@@ -83,7 +83,7 @@ def _model_correlations(model: MeteredParameters, longest_lag: int) -> list[floa
     """At each lag from one step, over all times of day."""
     mean, variance = _level_moments(model)
     centred = model.site.levels - mean
-    weighted, correlations = model.state_chances * centred, []
+    weighted, correlations = model.state_probabilities * centred, []
     for _ in range(longest_lag):
         moved = [row @ model.matrix_at(step) for step, row in enumerate(weighted)]
         weighted = np.roll(moved, 1, axis=0)

@@ -38,7 +38,7 @@ def constants_of(model: MeteredParameters, history: np.ndarray = NO_HISTORY) -> 
         day_features=np.tile(shown, 2).astype(np.float32, order="C"),
         clock_features=_clock_features(model.steps),
         state_features=_state_features(model),
-        cumulative_chances=_cumulative_chances(model),
+        cumulative_probabilities=_cumulative_probabilities(model),
         history=history,
     )
 
@@ -47,7 +47,7 @@ def scales_of(model: MeteredParameters) -> Scales:
     """They come from the model alone, so that an agent sees history as it saw the model."""
     days, site = model.daily_curves, model.site
     centre, variance = float(days[:, 0].mean()), float(days.var())
-    level_variance = float(model.first_state_chances @ site.levels**2)
+    level_variance = float(model.first_state_probabilities @ site.levels**2)
     if site.chain_moves_price:
         variance += level_variance * np.mean(deviation_scale(days, site.deviation_growth) ** 2)
     price_spread = max(math.sqrt(variance), 0.1 * abs(centre)) or 1.0
@@ -90,12 +90,12 @@ def _state_features(model: MeteredParameters) -> np.ndarray:
     for _ in range(math.ceil(OUTLOOK_HOURS / model.step_hours)):
         ahead.append(matrix @ ahead[-1])
     outlook = np.mean(ahead[1:], axis=0)
-    spread = math.sqrt(model.first_state_chances @ outlook**2) or 1.0
+    spread = math.sqrt(model.first_state_probabilities @ outlook**2) or 1.0
     numbers = np.arange(len(levels)) / max(len(levels) - 1, 1)
     return np.column_stack([numbers, squash_array(outlook, spread)]).astype(np.float32)
 
 
-def _cumulative_chances(model: MeteredParameters) -> np.ndarray:
-    first = np.broadcast_to(model.first_state_chances, model.transitions[:1].shape)
+def _cumulative_probabilities(model: MeteredParameters) -> np.ndarray:
+    first = np.broadcast_to(model.first_state_probabilities, model.transitions[:1].shape)
     sums = np.concatenate([model.transitions, first]).cumsum(-1)
     return sums / sums[..., -1:]  # exactly 1 from the last possible state on

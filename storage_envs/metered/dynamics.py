@@ -52,8 +52,8 @@ def enter_step(market: Market, state: State, step: int, matrix: int, real_day: i
         state.outcome = market.history[real_day, first + REAL_OUTCOME]
         state.load = market.history[real_day, first + REAL_LOAD]
     else:
-        chances = market.cumulative_chances[matrix, state.chain_state]
-        state.chain_state = count_up_to(chances[:-1], uniform(state))
+        probabilities = market.cumulative_probabilities[matrix, state.chain_state]
+        state.chain_state = count_up_to(probabilities[:-1], uniform(state))
         state.outcome = outcome_at(site, curves, step, site.levels[state.chain_state])
         state.load = max(state.outcome, 0.0)
     state.deviation = state.outcome - outcome_at(site, curves, step, 0.0)

@@ -2,9 +2,9 @@
 
     V_t(s, x) = max over moves d of (reward_t(s, d) + W_t(s, x + d)),    W_t = P_t V_t+1,
 
-with V linear between the points of the grid. The reward is linear between its bends, so a best
-move is at a bend, or ends at a point where the sum has a peak. Both kinds are tried, and nothing
-need be concave. Values have a row for each state of the chain and a column for each point.
+with V linear between the points of the grid. The reward is linear between its breakpoints, so a
+best move is at a breakpoint, or ends at a point where the sum has a peak. Both kinds are tried, and
+nothing need be concave. Values have a row for each state of the chain and a column for each point.
 
 This is here, and not among the baselines, because calibration chooses a model by what it earns.
 """
@@ -16,10 +16,10 @@ import numpy as np
 from storage_envs.compiler.decorators import compiled, inlined
 from storage_envs.metered.market import Day, Site
 from storage_envs.metered.settlement import (
-    MOST_BENDS,
+    MOST_BREAKPOINTS,
     Terms,
     cut_power,
-    find_bends,
+    find_breakpoints,
     move_of,
     outcome_at,
     power_of,
@@ -41,8 +41,8 @@ _SAME_LEVEL = 1e-3
 
 def final_values(site: Site, day: Day, cells: int) -> np.ndarray:
     """The values at the end of the day."""
-    worth = day.terminal_price * np.linspace(0, site.capacity, cells + 1)
-    return np.tile(worth, (len(site.levels), 1))
+    values = day.terminal_price * np.linspace(0, site.capacity, cells + 1)
+    return np.tile(values, (len(site.levels), 1))
 
 
 def opening_values(site: Site, day: Day, cells: int) -> np.ndarray:
@@ -64,17 +64,17 @@ def back_up(site: Site, day: Day, step: int, later: np.ndarray) -> np.ndarray:
 def _maximise(
     site: Site, curves: np.ndarray, step: int, later: np.ndarray, values: np.ndarray
 ) -> None:
-    moves, rewards = np.empty(MOST_BENDS), np.empty(MOST_BENDS)
+    moves, rewards = np.empty(MOST_BREAKPOINTS), np.empty(MOST_BREAKPOINTS)
     after, reachable = np.empty(values.shape[1]), np.empty(len(values), np.int64)
     matrix = site.transitions[matrix_number(site, step)]
     cells_in_unit = (values.shape[1] - 1) / site.capacity
     for state in range(len(values)):
         terms = terms_at(site, curves, step, outcome_at(site, curves, step, site.levels[state]))
-        bends = find_bends(site, terms, moves, rewards)
+        breakpoints = find_breakpoints(site, terms, moves, rewards)
         expect(matrix[state], later, 0, reachable, after)
-        for bend in range(bends):
-            moves[bend] = in_cells(moves[bend], cells_in_unit)
-        take_best(after, moves[:bends], rewards, values[state])
+        for kink in range(breakpoints):
+            moves[kink] = in_cells(moves[kink], cells_in_unit)
+        take_best(after, moves[:breakpoints], rewards, values[state])
 
 
 @inlined
@@ -85,13 +85,13 @@ def in_cells(move: float, cells_in_unit: float) -> float:
 
 @inlined
 def take_best(after: np.ndarray, moves: np.ndarray, rewards: np.ndarray, best: np.ndarray) -> None:
-    """Write V from W, for a reward with bends at these moves, which are in cells."""
+    """Write V from W, for a reward with breakpoints at these moves, which are in cells."""
     best[:] = -np.inf
-    for bend in range(len(moves)):
-        _try_move(after, moves[bend], rewards[bend], best)
-        if bend and moves[bend] > moves[bend - 1]:
-            slope = (rewards[bend] - rewards[bend - 1]) / (moves[bend] - moves[bend - 1])
-            _try_peaks(after, moves[bend - 1], moves[bend], rewards[bend - 1], slope, best)
+    for kink in range(len(moves)):
+        _try_move(after, moves[kink], rewards[kink], best)
+        if kink and moves[kink] > moves[kink - 1]:
+            slope = (rewards[kink] - rewards[kink - 1]) / (moves[kink] - moves[kink - 1])
+            _try_peaks(after, moves[kink - 1], moves[kink], rewards[kink - 1], slope, best)
 
 
 @inlined
@@ -101,50 +101,55 @@ def matrix_number(site: Site, step: int) -> int:
 
 @inlined
 def expect(
-    chances: np.ndarray, later: np.ndarray, first: int, reachable: np.ndarray, after: np.ndarray
+    probabilities: np.ndarray,
+    later: np.ndarray,
+    first: int,
+    reachable: np.ndarray,
+    after: np.ndarray,
 ) -> None:
-    """Write W from the point `first` on. `reachable` is room for the states that have a chance.
+    """Write W from the point `first` on. `reachable` is room for the states that have a
+    probability.
 
     Fitted chains are sparse, so adding four of their rows at a time beats a matrix product.
     """
     count = 0
-    for following in range(len(chances)):
+    for following in range(len(probabilities)):
         reachable[count] = following
-        count += chances[following] > 0
+        count += probabilities[following] > 0
     after[:] = 0.0
     grouped = count - count % _ROWS_AT_ONCE
     for start in range(0, grouped, _ROWS_AT_ONCE):
         one, two = reachable[start], reachable[start + 1]
         three, four = reachable[start + 2], reachable[start + 3]
-        weights = chances[one], chances[two], chances[three], chances[four]
+        weights = probabilities[one], probabilities[two], probabilities[three], probabilities[four]
         rows = later[one, first:], later[two, first:], later[three, first:], later[four, first:]
         for point in range(len(after)):
             pair = weights[0] * rows[0][point] + weights[1] * rows[1][point]
             after[point] += pair + (weights[2] * rows[2][point] + weights[3] * rows[3][point])
     for following in reachable[grouped:count]:
-        weight, row = chances[following], later[following, first:]
+        weight, row = probabilities[following], later[following, first:]
         for point in range(len(after)):
             after[point] += weight * row[point]
 
 
 @inlined
 def _try_move(after: np.ndarray, move: float, reward: float, best: np.ndarray) -> None:
-    """Raise `best` to the worth of one move, in cells, from every point that has room for it."""
+    """Raise `best` to the value of one move, in cells, from every point that has room for it."""
     down, up = math.floor(move), math.ceil(move)
     share = move - down
     first, end = max(-down, 0), len(after) - max(up, 0)
     # Slices, so that the loop has no index that might be negative, and is vectorised.
     below, above, raised = after[first + down :], after[first + up :], best[first:]
     for point in range(end - first):
-        worth = reward + below[point] + share * (above[point] - below[point])
-        raised[point] = worth if worth > raised[point] else raised[point]
+        q_value = reward + below[point] + share * (above[point] - below[point])
+        raised[point] = q_value if q_value > raised[point] else raised[point]
 
 
 @inlined
 def _try_peaks(
     after: np.ndarray, low: float, high: float, reward: float, slope: float, best: np.ndarray
 ) -> None:
-    """Raise `best` to the worth of stopping at a peak, by a move from `low` to `high` cells.
+    """Raise `best` to the value of stopping at a peak, by a move from `low` to `high` cells.
 
     `reward` is that of the move `low`, and `slope` its rise for each cell more.
     """
@@ -157,8 +162,8 @@ def _try_peaks(
         first, end = max(math.ceil(peak - high), 0), min(math.floor(peak - low), last) + 1
         from_first, raised = reward + slope * (peak - first - low) + after[peak], best[first:]
         for point in range(end - first):
-            worth = from_first - slope * point
-            raised[point] = worth if worth > raised[point] else raised[point]
+            q_value = from_first - slope * point
+            raised[point] = q_value if q_value > raised[point] else raised[point]
         peak += 1
         while peak < last and after[peak + 1] - after[peak] <= flat:
             peak += 1
@@ -201,33 +206,40 @@ def interpolate_row(
         weight = 0.0
     matrix = site.transitions[matrix_number(site, step)]
     for following in range(len(out)):
-        chance = matrix[state, following]
-        out[following] = chance + weight * (matrix[neighbour, following] - chance)
+        probability = matrix[state, following]
+        out[following] = probability + weight * (matrix[neighbour, following] - probability)
 
 
 @inlined
-def expected_value(site: Site, chances: np.ndarray, later: np.ndarray, energy: float) -> float:
+def expected_value(
+    site: Site, probabilities: np.ndarray, later: np.ndarray, energy: float
+) -> float:
     """W: the mean value of holding some energy after a step, over the next states."""
     mean = 0.0
-    for following in range(len(chances)):
-        if chances[following]:
-            mean += chances[following] * value_at(site, later[following], energy)
+    for following in range(len(probabilities)):
+        if probabilities[following]:
+            mean += probabilities[following] * value_at(site, later[following], energy)
     return mean
 
 
 @inlined
 def action_value(
-    site: Site, terms: Terms, chances: np.ndarray, later: np.ndarray, energy: float, action: float
+    site: Site,
+    terms: Terms,
+    probabilities: np.ndarray,
+    later: np.ndarray,
+    energy: float,
+    action: float,
 ) -> float:
     """Q: an action's reward, and the mean value of the energy that it leaves."""
     power = cut_power(site, terms, energy, action)
     left = energy + move_of(site, power)
-    return reward_of(site, terms, power) + expected_value(site, chances, later, left)
+    return reward_of(site, terms, power) + expected_value(site, probabilities, later, left)
 
 
 @compiled
 def best_action(
-    site: Site, terms: Terms, chances: np.ndarray, later: np.ndarray, energy: float
+    site: Site, terms: Terms, probabilities: np.ndarray, later: np.ndarray, energy: float
 ) -> float:
     """The best action. Among equals it is the one with the least flow to or from the grid."""
     cell = site.capacity / (later.shape[1] - 1)
@@ -235,27 +247,27 @@ def best_action(
     first = min(max(math.floor((energy + move_of(site, highest)) / cell), 0), later.shape[1] - 2)
     last = min(max(math.ceil((energy + move_of(site, lowest)) / cell), 1), later.shape[1] - 1)
     after = np.empty(max(last - first + 1, 2))  # W at the points within reach
-    expect(chances, later, first, np.empty(len(later), np.int64), after)
+    expect(probabilities, later, first, np.empty(len(later), np.int64), after)
     tie = _TIE * (abs(after[0]) + abs(after[-1]))
-    moves, rewards = np.empty(MOST_BENDS), np.empty(MOST_BENDS)
-    bends = find_bends(site, terms, moves, rewards)
+    moves, rewards = np.empty(MOST_BREAKPOINTS), np.empty(MOST_BREAKPOINTS)
+    breakpoints = find_breakpoints(site, terms, moves, rewards)
     # From here on, places are in cells from the first point within reach.
     here = energy / cell - first
     no_flow = here + move_of(site, terms.net_load) / cell
     best, chosen = -math.inf, here
-    for bend in range(1, bends):
-        start, end = here + moves[bend - 1] / cell, here + moves[bend] / cell
+    for kink in range(1, breakpoints):
+        start, end = here + moves[kink - 1] / cell, here + moves[kink] / cell
         low, high = max(start, 0.0), min(end, len(after) - 1.0)
         if end == start or low > high:
             continue
-        slope = (rewards[bend] - rewards[bend - 1]) / (end - start)
+        slope = (rewards[kink] - rewards[kink - 1]) / (end - start)
         for point in range(math.floor(low), math.ceil(high) + 1):
             place = min(max(point, low), high)
-            worth = after[point] if place == point else _between(after, place)
-            worth += rewards[bend - 1] + slope * (place - start)
-            if worth < best - tie:
+            q_value = after[point] if place == point else _between(after, place)
+            q_value += rewards[kink - 1] + slope * (place - start)
+            if q_value < best - tie:
                 continue
-            if worth > best + tie or abs(place - no_flow) < abs(chosen - no_flow):
-                best, chosen = max(best, worth), place
+            if q_value > best + tie or abs(place - no_flow) < abs(chosen - no_flow):
+                best, chosen = max(best, q_value), place
     power = power_of(site, (chosen - here) * cell)
     return min(max(power, lowest), highest) / site.power

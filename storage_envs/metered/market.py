@@ -63,5 +63,5 @@ class Market(NamedTuple):
     day_features: np.ndarray  # its curves as observed, each twice over to be read from any slice
     clock_features: np.ndarray  # by step
     state_features: np.ndarray  # by state of the chain
-    cumulative_chances: np.ndarray  # of each matrix's rows, and lastly of the first state
+    cumulative_probabilities: np.ndarray  # of each matrix's rows, and lastly of the first state
     history: np.ndarray

@@ -23,9 +23,9 @@ from storage_envs.contract.parameters import (
     refuse,
 )
 from storage_envs.fitting.fit import fitted_defaults
-from storage_envs.metered.chain import Bins, neighbours_of, starting_law
+from storage_envs.metered.chain import Bins, neighbours_of, starting_distribution
 from storage_envs.metered.market import Site
-from storage_envs.metered.midnight import (
+from storage_envs.metered.terminal_prices import (
     grid_terminal_prices,
     home_terminal_prices,
 )
@@ -43,7 +43,7 @@ _LIST = Numbers(dimensions=(1,))
 _CURVES = Numbers(dimensions=(0, 1, 2))
 _MATRICES = Numbers(PROBABILITY, dimensions=(2, 3))
 _LIMIT = OrNone(Numbers(NOT_NEGATIVE))
-_TRANSITIONS = "Chances of the next step's state: a matrix, or one for each slice of the day"
+_TRANSITIONS = "Probabilities of the next step's state: a matrix, or one for each slice of the day"
 _NIGHT, _DAY, _PEAK = 0.10, 0.20, 0.50
 _TIME_OF_USE = [_NIGHT] * 7 + [_DAY] * 8 + [_PEAK] * 6 + [_DAY] + [_NIGHT] * 2
 
@@ -94,7 +94,7 @@ class MeteredParameters(Parameters, abc.ABC):
             worst = np.unravel_index(np.abs(sums - 1).argmax(), sums.shape)
             row = "".join(f"[{position}]" for position in worst)
             refuse(f"the sum of the row deviation_transitions{row}", sums[worst], "1")
-        _ = self.first_state_chances  # refuses a chain with no single stationary law
+        _ = self.first_state_probabilities  # refuses a chain with no single stationary distribution
 
     def _check_bins(self) -> None:
         for name in ("deviation_edges", "trend_edges"):
@@ -147,8 +147,8 @@ class MeteredParameters(Parameters, abc.ABC):
         return matrices / matrices.sum(-1, keepdims=True)
 
     @functools.cached_property
-    def first_state_chances(self) -> np.ndarray:
-        return starting_law(self.transitions, self.steps)
+    def first_state_probabilities(self) -> np.ndarray:
+        return starting_distribution(self.transitions, self.steps)
 
     @functools.cached_property
     def neighbours(self) -> np.ndarray:
@@ -156,16 +156,16 @@ class MeteredParameters(Parameters, abc.ABC):
         return neighbours_of(np.array(self.deviation_levels), self.bins)
 
     def matrix_at(self, step: int) -> np.ndarray:
-        """The chances of going from each state at a step to each at the next."""
+        """The probabilities of going from each state at a step to each at the next."""
         return self.transitions[step * len(self.transitions) // self.steps]
 
     @functools.cached_property
-    def state_chances(self) -> np.ndarray:
-        """The law of the chain's state at each step."""
-        laws = [self.first_state_chances]
+    def state_probabilities(self) -> np.ndarray:
+        """The distribution of the chain's state at each step."""
+        distributions = [self.first_state_probabilities]
         for step in range(self.steps - 1):
-            laws.append(laws[-1] @ self.matrix_at(step))
-        return np.array(laws)
+            distributions.append(distributions[-1] @ self.matrix_at(step))
+        return np.array(distributions)
 
     def _site(self, profile: np.ndarray, lost_load_cost: float, chain_moves_price: bool) -> Site:
         return Site(
@@ -197,7 +197,7 @@ class MeteredParameters(Parameters, abc.ABC):
         return self.daily_curves
 
     def terminal_prices(self, days: np.ndarray) -> np.ndarray:
-        """The worth of the energy left at the end of each of some days."""
+        """The value of the energy left at the end of each of some days."""
         if self.terminal_price is None:
             return self._default_terminal_prices(days)
         return np.full(len(days), self.terminal_price)
@@ -220,7 +220,7 @@ class GridParameters(MeteredParameters):
     wear_cost: float = battery.wear_cost(10)
     initial_energy: float | None = battery.initial_energy(None)
     terminal_price: float | None = parameter(
-        None, OrNone(Number()), "Worth of the energy left ($/MWh); None sets it from the curve"
+        None, OrNone(Number()), "Value of the energy left ($/MWh); None sets it from the curve"
     )
     deviation_levels: tuple[float, ...] = parameter(
         _GRID["deviation_levels"], _LIST, "Each state's deviation, before it grows ($/MWh)"
@@ -270,7 +270,7 @@ class SolarHomeParameters(MeteredParameters):
     wear_cost: float = battery.wear_cost(0.02, "$/kWh")
     initial_energy: float | None = battery.initial_energy(None, "kWh")
     terminal_price: float | None = parameter(
-        None, OrNone(Number()), "Worth of the energy left ($/kWh); None sets it from the tariffs"
+        None, OrNone(Number()), "Value of the energy left ($/kWh); None sets it from the tariffs"
     )
     deviation_levels: tuple[float, ...] = parameter(
         _HOME["deviation_levels"], _LIST, "The standardised net load in each state"

@@ -19,7 +19,7 @@ from storage_envs.metered.market import (
 )
 from storage_envs.parts.battery import energy_change, energy_sold
 
-MOST_BENDS = 6
+MOST_BREAKPOINTS = 6
 
 
 class Terms(NamedTuple):
@@ -113,7 +113,7 @@ def reward_of(site: Site, terms: Terms, power: float) -> float:
 
 
 @inlined
-def find_bends(site: Site, terms: Terms, moves: np.ndarray, rewards: np.ndarray) -> int:
+def find_breakpoints(site: Site, terms: Terms, moves: np.ndarray, rewards: np.ndarray) -> int:
     """Write the rising moves between which the reward is linear, and their rewards. Count them."""
     lowest, power = power_range(site, terms, site.capacity, site.capacity)
     load = terms.net_load

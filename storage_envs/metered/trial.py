@@ -36,11 +36,11 @@ def _play(
     states: np.ndarray,
     energy: float,
 ) -> tuple[float, float]:
-    earned, chances = 0.0, np.empty(len(site.levels))
+    earned, probabilities = 0.0, np.empty(len(site.levels))
     for step in range(site.steps):
         terms = terms_at(site, curves, step, outcomes[step])
-        interpolate_row(site, neighbours, curves, step, states[step], outcomes[step], chances)
-        action = best_action(site, terms, chances, values[step + 1], energy)
+        interpolate_row(site, neighbours, curves, step, states[step], outcomes[step], probabilities)
+        action = best_action(site, terms, probabilities, values[step + 1], energy)
         power = cut_power(site, terms, energy, action)
         earned += reward_of(site, terms, power)
         energy = min(max(energy + move_of(site, power), 0.0), site.capacity)

@@ -1,4 +1,4 @@
-"""Markov chains: the stationary law, and the transitions along a path."""
+"""Markov chains: the stationary distribution, and the transitions along a path."""
 
 import contextlib
 from typing import TypeAlias
@@ -6,18 +6,19 @@ from typing import TypeAlias
 import numpy as np
 
 Matrix: TypeAlias = tuple[tuple[float, ...], ...]
-"""A chain's chances or rates, as a model keeps them."""
+"""A chain's probabilities or rates, as a model keeps them."""
 
 
-def stationary_law(name: str, generator: np.ndarray) -> np.ndarray:
+def stationary_distribution(name: str, generator: np.ndarray) -> np.ndarray:
     """From a generator, or from a transition matrix less the identity."""
     balance = np.vstack([np.ones(len(generator)), generator.T[1:]])
     with contextlib.suppress(np.linalg.LinAlgError):
-        law = np.linalg.solve(balance, np.eye(1, len(generator))[0]).clip(0)
-        if jumps_to(generator > 0, int(law.argmax())).min() >= 0:
-            return law / law.sum()
+        distribution = np.linalg.solve(balance, np.eye(1, len(generator))[0]).clip(0)
+        if jumps_to(generator > 0, int(distribution.argmax())).min() >= 0:
+            return distribution / distribution.sum()
     raise ValueError(
-        f"{name} has no single stationary law, as it has two groups of states that are never "
+        f"{name} has no single stationary distribution, as it has two groups of states "
+        "that are never "
         "left: some state must be reachable from all the others"
     )
 

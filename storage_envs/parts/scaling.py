@@ -3,8 +3,8 @@
 import numpy as np
 
 from storage_envs.compiler.decorators import inlined
+from storage_envs.contract.model import SQUASH_LIMIT
 
-SQUASH_LIMIT = 8.0
 _LEAST_SPREAD = 0.1  # of a quantity's size, so that a nearly constant one is not magnified
 
 

@@ -88,7 +88,7 @@ def uniform(state: State) -> float:
     Example:
         >>> @inlined
         ... def begin(market, state):
-        ...     state.outage = uniform(state) < market.outage_chance
+        ...     state.outage = uniform(state) < market.outage_probability
     """
     return _fraction(_bits(state))
 

@@ -3,8 +3,7 @@
 import numpy as np
 from gymnasium import spaces
 
-from storage_envs.contract.model import Feature, squashed
-from storage_envs.parts.scaling import SQUASH_LIMIT
+from storage_envs.contract.model import SQUASH_LIMIT, Feature, squashed
 from storage_envs.permission.dynamics import HAWKES, NOTICE
 from storage_envs.permission.parameters import PermissionParameters
 

@@ -15,7 +15,7 @@ from storage_envs.envs.scenario import Scenario
 from storage_envs.envs.simulator import Simulator
 from storage_envs.fitting.clustering import optimal_levels
 from storage_envs.fitting.fit import Fit, price_figures
-from storage_envs.parts.chains import count_transitions, stationary_law
+from storage_envs.parts.chains import count_transitions, stationary_distribution
 from storage_envs.regd.dynamics import MARKS_AN_HOUR, TICK_HOURS, TICKS_A_MARK, TICKS_AN_HOUR
 from storage_envs.regd.model import BasepointModel, RegDModel
 
@@ -57,8 +57,8 @@ def fit(
         parameters["price_transitions"] = [
             _counted(states, len(levels), hours == hour, matrix) for hour in range(24)
         ]
-    law = stationary_law("the fitted price chain", matrix - np.eye(len(levels)))
-    figures = price_figures("price", prices, levels, law)
+    distribution = stationary_distribution("the fitted price chain", matrix - np.eye(len(levels)))
+    figures = price_figures("price", prices, levels, distribution)
     notes: tuple[str, ...] = ()
     if signal is not None:
         signal = _resampled("signal", signal, 60 * TICK_HOURS)
@@ -70,7 +70,7 @@ def fit(
     def draw(figure: Figure) -> None:
         panels = figure.subplots(1, 1 + (signal is not None), squeeze=False)[0]
         panels[0].ecdf(prices.dropna(), complementary=True, label="Data")
-        panels[0].ecdf(levels, law, complementary=True, label="Model")
+        panels[0].ecdf(levels, distribution, complementary=True, label="Model")
         panels[0].set(xlabel="Price ($/MWh)", ylabel="Share of intervals above", yscale="log")
         if signal is not None:
             spans = np.array([1, 5, 15, 30, 75, 150, 450, 900, 1800])
@@ -135,11 +135,11 @@ def _chain_deviations(
 ) -> np.ndarray:
     """The deviation of the signal's mean over each span of ticks."""
     matrix = np.array(signal_transitions)
-    law = stationary_law("the fitted signal chain", matrix - np.eye(len(matrix)))
-    ahead = centred = np.array(signal_levels) - law @ signal_levels
+    distribution = stationary_distribution("the fitted signal chain", matrix - np.eye(len(matrix)))
+    ahead = centred = np.array(signal_levels) - distribution @ signal_levels
     covariances = np.empty(spans.max())
     for lag in range(len(covariances)):
-        covariances[lag], ahead = (law * centred) @ ahead, matrix @ ahead
+        covariances[lag], ahead = (distribution * centred) @ ahead, matrix @ ahead
     variances = [
         (2 * covariances[:span] @ np.arange(span, 0, -1) - span * covariances[0]) / span**2
         for span in spans

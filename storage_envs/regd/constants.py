@@ -10,13 +10,13 @@ from storage_envs.regd.parameters import RegDParameters
 
 
 def constants_of(model: RegDParameters, history: np.ndarray = NO_HISTORY) -> Market:
-    def cumulated(matrices: np.ndarray, law: np.ndarray) -> np.ndarray:
-        return np.array([np.vstack([matrix, law]).cumsum(1) for matrix in matrices])
+    def cumulated(matrices: np.ndarray, distribution: np.ndarray) -> np.ndarray:
+        return np.array([np.vstack([matrix, distribution]).cumsum(1) for matrix in matrices])
 
-    prices, law = np.array(model.price_levels), model.price_chain[1]
-    centre = float(law @ prices)
-    signal_chances, parts = cumulated(*model.signal_chain)[0], np.arange(GUIDE_PARTS)
-    guide = [row[:-1].searchsorted(parts / GUIDE_PARTS, "right") for row in signal_chances]
+    prices, distribution = np.array(model.price_levels), model.price_chain[1]
+    centre = float(distribution @ prices)
+    signal_probabilities, parts = cumulated(*model.signal_chain)[0], np.arange(GUIDE_PARTS)
+    guide = [row[:-1].searchsorted(parts / GUIDE_PARTS, "right") for row in signal_probabilities]
     return Market(
         capacity=model.capacity,
         power=model.power,
@@ -28,14 +28,14 @@ def constants_of(model: RegDParameters, history: np.ndarray = NO_HISTORY) -> Mar
         ticks=model.hours * TICKS_AN_HOUR,
         credit_each_step=model.credit_each_step,
         price_centre=centre,
-        price_spread=usable_spread(law @ np.abs(prices - centre), centre),
+        price_spread=usable_spread(distribution @ np.abs(prices - centre), centre),
         basepoint_scale=float(np.abs(model.basepoints).max()) or 1.0,
         credits=model.regulation_capacity * np.resize(model.regulation_price, model.hours),
         basepoints=np.array(model.basepoints),
         signal_levels=np.array(model.signal_levels),
         price_levels=prices,
-        signal_chances=signal_chances,
-        price_chances=cumulated(*model.price_chain),
+        signal_probabilities=signal_probabilities,
+        price_probabilities=cumulated(*model.price_chain),
         signal_guide=np.array(guide, np.int32),
         history=history,
     )

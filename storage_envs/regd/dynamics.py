@@ -39,9 +39,10 @@ class Market(NamedTuple):
     basepoints: np.ndarray
     signal_levels: np.ndarray
     price_levels: np.ndarray
-    # Cumulated chances, from each level and then from the stationary law. Prices have one an hour.
-    signal_chances: np.ndarray
-    price_chances: np.ndarray
+    # Cumulated probabilities, from each level and then from the stationary distribution. Prices
+    # have one an hour.
+    signal_probabilities: np.ndarray
+    price_probabilities: np.ndarray
     signal_guide: np.ndarray  # the lowest level that each row gives for each part of [0, 1)
     history: np.ndarray  # each mark's price, then each tick's signal if that is replayed
 
@@ -72,9 +73,9 @@ def nearest(levels: np.ndarray, value: float) -> int:
 
 
 @inlined
-def _draw_level(chances: np.ndarray, level: int, draw: float) -> int:
+def _draw_level(probabilities: np.ndarray, level: int, draw: float) -> int:
     """The level that a uniform draw falls on, searching upward from `level`."""
-    while level < len(chances) - 1 and draw >= chances[level]:
+    while level < len(probabilities) - 1 and draw >= probabilities[level]:
         level += 1
     return level
 
@@ -88,14 +89,14 @@ def _draw_signal(market: Market, state: State, row: int) -> None:
     else:
         draw = uniform(state)
         lowest = market.signal_guide[row, int(draw * GUIDE_PARTS)]  # nearly always the answer
-        state.signal_level = _draw_level(market.signal_chances[row], lowest, draw)
+        state.signal_level = _draw_level(market.signal_probabilities[row], lowest, draw)
         state.signal = market.signal_levels[state.signal_level]
 
 
 @inlined
 def price_table(market: Market, tick: int) -> int:
     """Which of the price matrices leads out of the interval that this tick is in."""
-    return tick // TICKS_AN_HOUR % len(market.price_chances)
+    return tick // TICKS_AN_HOUR % len(market.price_probabilities)
 
 
 @inlined
@@ -104,7 +105,7 @@ def _draw_price(market: Market, state: State, table: int, row: int) -> None:
         state.price = market.history[state.window, state.tick // TICKS_A_MARK]
         state.price_level = nearest(market.price_levels, state.price)
     else:
-        state.price_level = _draw_level(market.price_chances[table, row], 0, uniform(state))
+        state.price_level = _draw_level(market.price_probabilities[table, row], 0, uniform(state))
         state.price = market.price_levels[state.price_level]
 
 

@@ -20,7 +20,7 @@ from storage_envs.contract.parameters import (
 )
 from storage_envs.fitting.fit import fitted_defaults
 from storage_envs.parts import battery
-from storage_envs.parts.chains import Matrix, stationary_law
+from storage_envs.parts.chains import Matrix, stationary_distribution
 from storage_envs.regd.dynamics import MARKS_AN_HOUR, TICK_HOURS
 
 _FITTED = fitted_defaults("storage_envs.regd")
@@ -55,7 +55,7 @@ class RegDParameters(Parameters):
     signal_transitions: Matrix = parameter(
         _FITTED["signal_transitions"],
         Numbers(PROBABILITY, (2,)),
-        "Chances between them, every two seconds",
+        "Probabilities between them, every two seconds",
     )
     price_levels: tuple[float, ...] = parameter(
         _FITTED["price_levels"], _LIST, "Energy prices, rising ($/MWh)"
@@ -63,7 +63,7 @@ class RegDParameters(Parameters):
     price_transitions: Matrix | tuple[Matrix, ...] = parameter(
         _FITTED["price_transitions"],
         Numbers(PROBABILITY, (2, 3)),
-        "Chances between them, every five minutes: a matrix, or one for each hour",
+        "Probabilities between them, every five minutes: a matrix, or one for each hour",
     )
     credit_each_step: bool = parameter(
         False, FLAG, "Pay the credit step by step, and square up at the hour"
@@ -103,16 +103,16 @@ class RegDParameters(Parameters):
             np.matmul, [np.linalg.matrix_power(each, MARKS_AN_HOUR) for each in matrices]
         )
         repeating = matrices[0] if len(matrices) == 1 else cycle
-        return matrices, stationary_law(name, repeating - np.eye(size))
+        return matrices, stationary_distribution(name, repeating - np.eye(size))
 
     @functools.cached_property
     def signal_chain(self) -> tuple[np.ndarray, np.ndarray]:
-        """A stack of one transition matrix, and the stationary law."""
+        """A stack of one transition matrix, and the stationary distribution."""
         return self._chain("signal")
 
     @functools.cached_property
     def price_chain(self) -> tuple[np.ndarray, np.ndarray]:
-        """The hours' transition matrices, and the law that a whole cycle of them keeps."""
+        """The hours' transition matrices, and the distribution that a whole cycle of them keeps."""
         return self._chain("price")
 
     @property

@@ -35,7 +35,7 @@ def fit(
         given["regulation"] = regulation_prices, _LEVELS("regulation_levels", regulation_levels)
     parameters: dict[str, np.ndarray] = {}
     figures: dict[str, tuple[float, float]] = {}
-    notes, laws = [], {}
+    notes, distributions = [], {}
     for name, (series, count) in given.items():
         hourly = resample_series(series, 60)
         if hourly.count() < _FEWEST_HOURS:
@@ -46,10 +46,10 @@ def fit(
         fit_chain = _daily_chain if name == "energy" else _plain_chain
         levels, rates, dead_ends = fit_chain(hourly, count)
         generator = rates - np.diag(rates.sum(1))
-        law = Chain.checked(f"the fitted {name} chain", generator).stationary
+        distribution = Chain.checked(f"the fitted {name} chain", generator).stationary
         parameters |= {f"{name}_prices": levels.round(4), f"{name}_generator": generator}
-        figures |= price_figures(f"{name} price", hourly, levels, law)
-        laws[name] = hourly.dropna(), levels, law
+        figures |= price_figures(f"{name} price", hourly, levels, distribution)
+        distributions[name] = hourly.dropna(), levels, distribution
         if dead_ends:
             notes.append(
                 f"{dead_ends} of {len(levels)} {name} states were never seen to be left, "
@@ -57,10 +57,12 @@ def fit(
             )
 
     def draw(figure: Figure) -> None:
-        panels = figure.subplots(1, len(laws), squeeze=False)[0]
-        for axes, (name, (observed, levels, law)) in zip(panels, laws.items(), strict=True):
+        panels = figure.subplots(1, len(distributions), squeeze=False)[0]
+        for axes, (name, (observed, levels, distribution)) in zip(
+            panels, distributions.items(), strict=True
+        ):
             axes.ecdf(observed, label="Data")
-            axes.ecdf(levels, law, label="Model")
+            axes.ecdf(levels, distribution, label="Model")
             axes.set(xlabel=f"{name.title()} price ($/MWh)", ylabel="Share of hours at or below")
             axes.legend(loc="lower right")
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from storage_envs.contract.parameters import refuse
-from storage_envs.parts.chains import jumps_to, stationary_law
+from storage_envs.parts.chains import jumps_to, stationary_distribution
 
 
 class Chain(NamedTuple):
@@ -32,7 +32,7 @@ class Chain(NamedTuple):
             row = unbalanced.argmax()
             refuse(f"the sum of row {row} of {name}", sums[row], "zero")
         generator = rates - np.diag(rates.sum(1))
-        return cls(generator, stationary_law(name, generator))
+        return cls(generator, stationary_distribution(name, generator))
 
     def hours(self) -> np.ndarray | None:
         """Each state's hour of day, if every jump moves on one hour. The first state has hour 0."""

@@ -19,9 +19,9 @@ def constants_of(model: RentalParameters, history: np.ndarray = NO_HISTORY) -> M
     stop_rate = model.discount_rate if end == math.inf else 0.0
     clocks = [model.capacity * model.release_rate, stop_rate]
     rates = np.hstack([model.arrival_rates, np.tile(clocks, (len(targets), 1)), jump_rates])
-    by_state, law = _by_state(model), model.stationary
-    centres = law @ by_state[:, :2]
-    spreads = np.sqrt(law @ (by_state[:, :2] - centres) ** 2)
+    by_state, distribution = _by_state(model), model.stationary
+    centres = distribution @ by_state[:, :2]
+    spreads = np.sqrt(distribution @ (by_state[:, :2] - centres) ** 2)
     return Market(
         variant=model.variant,
         capacity=model.capacity,
@@ -38,7 +38,7 @@ def constants_of(model: RentalParameters, history: np.ndarray = NO_HISTORY) -> M
         energy_spread=usable_spread(spreads[0], centres[0]),
         regulation_centre=float(centres[1]),
         regulation_spread=usable_spread(spreads[1], centres[1]),
-        opening=law.cumsum(),
+        opening=distribution.cumsum(),
         thresholds=np.ascontiguousarray(rates.cumsum(1)),
         targets=np.ascontiguousarray(targets),
         by_state=np.ascontiguousarray(by_state),

@@ -45,7 +45,7 @@ class Market(NamedTuple):
     energy_spread: float
     regulation_centre: float
     regulation_spread: float
-    opening: np.ndarray  # the stationary law, cumulated
+    opening: np.ndarray  # the stationary distribution, cumulated
     thresholds: np.ndarray  # for each background state, the rates of its events, cumulated
     targets: np.ndarray  # where each of its price changes leads
     by_state: np.ndarray

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.playing.episodes import Step, play
+from baselines.contract.step import Step
+from baselines.playing.episodes import play
 from storage_envs.envs.scenario import scenario_of
 from tests.support import make
 

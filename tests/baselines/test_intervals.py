@@ -24,20 +24,19 @@ def coverage(env, policy, samples, episodes, monkeypatch):
         tallies.append(scoring._Tally(solution, len(seeds)))
         for step in play(each, scenario_of(env), seeds):
             tallies[-1].add(step)
-    swings = solution._rare_swings(player)
-    monkeypatch.setattr(solution, "_rare_swings", lambda _: swings)  # the same for every sample
+    sizes = solution._rare_event_sizes(player)
+    monkeypatch.setattr(solution, "_rare_event_sizes", lambda _: sizes)  # the same for every sample
     whole, exact_idle = tallies[0], solution.idle_value()
     idle = tallies[1].reduced if exact_idle is None else np.full(len(seeds), exact_idle)
     truth = scoring._summarise(whole, idle, solution, player, seeds).score
     results = []
     for start in seeds[::episodes]:
         sample, part = copy.copy(whole), slice(start, start + episodes)
-        sample.plain, sample.luck = whole.plain[part], whole.luck[part]
+        sample.plain, sample.control_variate = whole.plain[part], whole.control_variate[part]
         result = scoring._summarise(sample, idle[part], solution, player, seeds[part])
         results.append([result.score, *result.interval])
     scores, lows, highs = np.transpose(results)
     needed = np.ptp(np.quantile(scores, [0.025, 0.975]))
-    print("WIDTH", np.mean((lows <= truth) & (truth <= highs)), np.median(highs - lows) / needed)
     return np.mean((lows <= truth) & (truth <= highs)), np.median(highs - lows) / needed
 
 
@@ -124,7 +123,7 @@ def test_a_policy_that_hardly_acts_gets_its_plain_mean_and_honest_intervals(monk
 def test_a_rare_reward_is_sized_as_well_where_returns_are_costs():
     """So many homes have no exact `idle`, and their optimum is below zero."""
     solution = baselines.solve("HomeFleet", steps=4)
-    assert scoring._Tally(solution, 60).unseen == -solution.value > 0
+    assert scoring._Tally(solution, 60).rare_reward == -solution.value > 0
 
 
 def test_choosing_the_sharper_form_adds_no_bias():

@@ -70,7 +70,7 @@ def test_intervals_cover_the_truth_as_often_as_they_claim():
     assert covered == pytest.approx(0.95, abs=0.025)
 
 
-def test_luck_has_mean_zero_even_from_a_poor_solution(env, monkeypatch):
+def test_the_control_variate_has_mean_zero_even_from_a_poor_solution(env, monkeypatch):
     truth = baselines.score("even_split", env, episodes=20_000)
     poor = baselines.solve(env, method="euler")
     assert poor.value - truth.optimal_value > 20 * truth.standard_error

@@ -34,20 +34,21 @@ MIDDLES = {"RegD": 1000, "RegDBasepoint": 6}  # the step of the last random acti
 def played_on(env, solution, middle, episodes):
     """Random play up to a step, and optimal play after it.
 
-    Returns that step, and each episode's rewards from it on, with and without their luck.
+    Returns that step, and each episode's rewards from it on, with and without their control
+    variate.
     """
     random, calls = baselines.policy("random", env), iter(range(10**9))
     mixed = Rule(
         solution.model, lambda seen: (solution if next(calls) > middle else random).act(seen)
     )
-    rewards, luck = np.zeros((2, episodes))
+    rewards, control_variate = np.zeros((2, episodes))
     for count, step in enumerate(play(mixed, scenario_of(env), range(episodes))):
         if count == middle:
             decision = step
         if count >= middle:
             rewards[step.episodes] += step.after["reward"]
-            luck[step.episodes] += solution.assess(step)[1]
-    return decision, rewards[decision.episodes], (rewards - luck)[decision.episodes]
+            control_variate[step.episodes] += solution.assess(step)[1]
+    return decision, rewards[decision.episodes], (rewards - control_variate)[decision.episodes]
 
 
 @pytest.mark.parametrize(

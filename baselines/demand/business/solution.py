@@ -38,8 +38,8 @@ class BusinessSolution(DemandSolution):
         levels, later = self._lookahead.after(moment)
         mean, std = self._lookahead.forecast(moment)[[MEAN, STD], moment.step]
         errors = (moment.facing.net_loads - mean) / (std or np.inf)
-        chances = self._next_state_chances(moment, errors)
-        return Continuation(levels, np.tensordot(chances, later, 1), np.arange(len(errors)))
+        probabilities = self._next_state_probabilities(moment, errors)
+        return Continuation(levels, np.tensordot(probabilities, later, 1), np.arange(len(errors)))
 
     def _is_the_models(self, moment: Moment) -> bool:
         model = self.model
@@ -47,7 +47,7 @@ class BusinessSolution(DemandSolution):
         is_own_day = moment.load_curves is None and self._values.is_own(moment.today)
         return is_own_day and (moment.weekday, moment.peak_price) == own_terms and not self._carries
 
-    def _next_state_chances(self, moment: Moment, errors: np.ndarray) -> np.ndarray:
+    def _next_state_probabilities(self, moment: Moment, errors: np.ndarray) -> np.ndarray:
         levels, states = self.model.site.levels, moment.facing.states
         neighbours = self.model.neighbours[states, (errors > levels[states]).astype(int)]
         gaps = levels[neighbours] - levels[states]

@@ -124,7 +124,7 @@ def check_one_series(table: Table, keys: Sequence[str], may_be_load: bool) -> No
 def value_columns(table: Table, taken: Sequence[str]) -> list[str]:
     """The columns of numbers that are neither times nor identifiers."""
     frame = table.frame
-    if table.stacked in frame and table.stacked not in taken:
+    if table.stacked and table.stacked in frame and table.stacked not in taken:
         return [table.stacked]  # any other number in a day's row is a fact about that row
     numeric = [
         name

@@ -7,7 +7,7 @@ forecast. Eight weeks of data hold few such days, so the chain has a set form an
 import numpy as np
 from scipy import optimize, special
 
-from storage_envs.parts.chains import stationary_law
+from storage_envs.parts.chains import stationary_distribution
 
 # docs/real-data.md says on which loads these were chosen.
 _LOWEST, _HIGHEST = -3, 6  # standard deviations; a low load never sets a peak
@@ -41,7 +41,7 @@ def error_chain(persistence: float, states: int) -> tuple[np.ndarray, np.ndarray
         return np.array([np.interp(reached, levels, one).mean(1) for one in np.eye(states)]).T
 
     def excess_variance(scale: float) -> float:
-        distribution = stationary_law("the chain", transitions(scale) - np.eye(states))
+        distribution = stationary_distribution("the chain", transitions(scale) - np.eye(states))
         return distribution @ levels**2 - 1
 
     # That sharing adds variance of its own, so the shocks' scale is solved for.

@@ -118,13 +118,13 @@ def tree_program(model):
         deviations[path] = model.persistence * deviations[path[:-1]] + shock
     lengths = np.array([len(path) for path in paths])
     prices = means[lengths - 1] + [deviations[path] for path in paths]
-    chances = float(len(choices)) ** -lengths
+    probabilities = float(len(choices)) ** -lengths
     leads_to = np.array([[path[: len(start)] == start for start in paths] for path in paths])
     stored = np.kron([model.charge_efficiency, -1 / model.discharge_efficiency, 0], leads_to)
     cash = np.concatenate([-prices, prices - model.wear_cost, 0 * prices])
     leftover = weights[-1] * model.terminal_price
-    gains = np.tile(chances * weights[lengths - 1], 3) * cash
-    gains += leftover * (chances * (lengths == model.steps)) @ stored
+    gains = np.tile(probabilities * weights[lengths - 1], 3) * cash
+    gains += leftover * (probabilities * (lengths == model.steps)) @ stored
     (buying, selling), each = model.power_limits, np.eye(len(paths))
     found = optimize.milp(
         -1000 * gains,  # as the solver's tolerances are absolute

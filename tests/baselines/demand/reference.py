@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize
 
 
-def first_chances(given):
+def first_probabilities(given):
     return np.linalg.matrix_power(np.array(given["deviation_transitions"]), 500)[0]
 
 
@@ -65,16 +65,17 @@ def by_brute_force(given, cells):
             cash -= given["wear_cost"] * max(-drawn, 0)
             raised = max(peak, bought) if counts(given, time) else peak
             later = sum(
-                chance * value(time + 1, *days, following, target, raised)
-                for following, chance in enumerate(given["deviation_transitions"][state])
+                probability * value(time + 1, *days, following, target, raised)
+                for following, probability in enumerate(given["deviation_transitions"][state])
             )
             best = max(best, cash * hours + later)
         return best
 
-    start, chances = round(given["initial_energy"] / cell), first_chances(given)
+    start, probabilities = round(given["initial_energy"] / cell), first_probabilities(given)
     peak = given.get("initial_peak", 0)
     return sum(
-        chance * value(0, None, None, state, start, peak) for state, chance in enumerate(chances)
+        probability * value(0, None, None, state, start, peak)
+        for state, probability in enumerate(probabilities)
     )
 
 
@@ -99,8 +100,8 @@ def by_tree(given):
     )
     for leaf in futures:
         tariffs, states = leaf
-        chance = first_chances(given)[states[0]] / curves**days
-        chance *= np.prod([matrix[one][two] for one, two in itertools.pairwise(states)])
+        probability = first_probabilities(given)[states[0]] / curves**days
+        probability *= np.prod([matrix[one][two] for one, two in itertools.pairwise(states)])
         stored = {}
         for time, state in enumerate(states):
             day, step = divmod(time, steps)
@@ -114,14 +115,14 @@ def by_tree(given):
             require(("balance", node), {bought: 1, discharge: 1, charge: -1}, load, np.inf)
             if counts(given, time):
                 require(("peak", leaf, time), {("peak", leaf): 1, bought: -1}, 0, np.inf)
-            cost(bought, chance * hours * given["import_price"][tariffs[day]][step])
-            cost(discharge, chance * hours * given["wear_cost"])
+            cost(bought, probability * hours * given["import_price"][tariffs[day]][step])
+            cost(discharge, probability * hours * given["wear_cost"])
         for name, weight in stored.items():
-            cost(name, -chance * given["terminal_price"] * weight)
+            cost(name, -probability * given["terminal_price"] * weight)
         require(("least", leaf), {("peak", leaf): 1}, given.get("initial_peak", 0), np.inf)
-        cost(("peak", leaf), chance * given["peak_price"])
+        cost(("peak", leaf), probability * given["peak_price"])
         for limit, rise in zip(given["peak_limits"], np.diff(given["peak_fees"]), strict=True):
-            cost(("above", leaf, limit), chance * rise)
+            cost(("above", leaf, limit), probability * rise)
             terms = {("peak", leaf): 1, ("above", leaf, limit): -10}
             require(("tier", leaf, limit), terms, -np.inf, limit)
     table = np.zeros((len(rows), len(columns)))

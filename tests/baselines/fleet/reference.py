@@ -40,7 +40,8 @@ class Fleet(SimpleNamespace):
         return np.where(flow > 0, buying, selling) * flow
 
     def chain(self, homes):
-        """The joint states of the sky and so many loads, their moves, and their stationary law."""
+        """The joint states of the sky and so many loads, their moves, and their stationary
+        distribution."""
         moves = np.array(self.sky_transitions)
         for _ in range(homes):
             moves = np.kron(moves, self.load_transitions)
@@ -57,7 +58,7 @@ def brute_force(parameters, unit=0.5):
     )
     moves = energies[None] - energies[:, None]
     wear = np.where((abs(moves) <= most).all(2), fleet.wear_cost * (-moves).clip(0).sum(2), np.inf)
-    states, transitions, law = fleet.chain(fleet.homes)
+    states, transitions, distribution = fleet.chain(fleet.homes)
     values = np.tile(fleet.terminal_price * energies.sum(1), (len(states), 1))
     for step in reversed(range(fleet.steps)):
         later = transitions @ values
@@ -67,7 +68,7 @@ def brute_force(parameters, unit=0.5):
             cost += fleet.overload_cost * (flows.sum(2) - fleet.most_in).clip(0)
             cost += fleet.at("export_price", step) * (-flows.sum(2) - fleet.most_out).clip(0)
             values[index] = (later[index] - cost).max(1)
-    return (law @ values)[(energies == fleet.initial_share * capacities).all(1)].item()
+    return (distribution @ values)[(energies == fleet.initial_share * capacities).all(1)].item()
 
 
 class Program:
@@ -85,10 +86,10 @@ class Program:
         self.gains.append(gain)
         self.highest.append(highest)
 
-    def add_feeder(self, fleet, place, step, chance):
-        """Flows enter `feeder_rows` already weighted by their chance."""
-        self.limits["in", place] += chance * fleet.most_in
-        self.limits["out", place] += chance * fleet.most_out
+    def add_feeder(self, fleet, place, step, probability):
+        """Flows enter `feeder_rows` already weighted by their probability."""
+        self.limits["in", place] += probability * fleet.most_in
+        self.limits["out", place] += probability * fleet.most_out
         self.add(-fleet.overload_cost, [(("in", place), -1)])
         self.add(-fleet.at("export_price", step), [(("out", place), -1)])
 
@@ -108,16 +109,16 @@ def feeder_rows(place, flow):
 
 
 def priced_bound(parameters, unit=0.5):
-    """One program over each lossless home's chances of every state and move, in which the feeder
-    sees only the mean flow of each step and sky."""
+    """One program over each lossless home's probabilities of every state and move, in which the
+    feeder sees only the mean flow of each step and sky."""
     fleet, program = Fleet(parameters), Program()
-    states, transitions, law = fleet.chain(1)
+    states, transitions, distribution = fleet.chain(1)
     for step, (index, (sky, level)) in itertools.product(range(fleet.steps), enumerate(states)):
         if level == 0:
             program.add_feeder(fleet, (step, sky), step, fleet.chain(0)[2][sky])
         for home in range(fleet.homes):
             (capacity, most), need = fleet.battery(home), fleet.need(step, home, sky, level)
-            program.limits[home, 0, index, fleet.initial_share * capacity] = law[index]
+            program.limits[home, 0, index, fleet.initial_share * capacity] = distribution[index]
             for before, after in itertools.product(np.arange(0, capacity + unit, unit), repeat=2):
                 if abs(after - before) > most:
                     continue
@@ -138,26 +139,26 @@ def over_the_tree(parameters, priced=False):
     """One program with a decision for every history, so with losses and with no grid. It gives the
     optimum, or if the feeder sees only the mean flow of each step and sky, the priced bound."""
     fleet, program = Fleet(parameters), Program()
-    states, transitions, law = fleet.chain(fleet.homes)
+    states, transitions, distribution = fleet.chain(fleet.homes)
     for step in range(fleet.steps):
         for path in itertools.product(range(len(states)), repeat=step + 1):
-            chance = law[path[0]] * np.prod(transitions[path[:-1], path[1:]])
+            probability = distribution[path[0]] * np.prod(transitions[path[:-1], path[1:]])
             sky, *levels = states[path[-1]]
             place = (step, sky) if priced else path
-            program.add_feeder(fleet, place, step, chance)
+            program.add_feeder(fleet, place, step, probability)
             for home, level in enumerate(levels):
                 capacity, most = fleet.battery(home)
                 meter, store = ("meter", home, path), ("store", home, path)
                 program.limits[meter] = fleet.need(step, home, sky, level)
                 program.limits[store] = 0 if step else fleet.initial_share * capacity
                 for sign, tariff in ((1, "import_price"), (-1, "export_price")):
-                    rows = [(meter, sign), *feeder_rows(place, sign * chance)]
-                    program.add(-sign * chance * fleet.at(tariff, step), rows)
+                    rows = [(meter, sign), *feeder_rows(place, sign * probability)]
+                    program.add(-sign * probability * fleet.at(tariff, step), rows)
                 program.add(0, [(meter, -1), (store, -fleet.charge_efficiency)], most)
                 discharging = [(meter, 1), (store, 1 / fleet.discharge_efficiency)]
-                program.add(-chance * fleet.wear_cost, discharging, most)
+                program.add(-probability * fleet.wear_cost, discharging, most)
                 if step == fleet.steps - 1:
-                    program.add(chance * fleet.terminal_price, [(store, 1)], capacity)
+                    program.add(probability * fleet.terminal_price, [(store, 1)], capacity)
                 else:
                     children = [(("store", home, (*path, to)), -1) for to in range(len(states))]
                     program.add(0, [(store, 1), *children], capacity)

@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given, settings
 
 import baselines
+from baselines.contract.step import Step
 from baselines.fleet import values
-from baselines.playing.episodes import Step, play
+from baselines.playing.episodes import play
 from storage_envs.envs.scenario import scenario_of
 from tests.baselines.fleet.reference import brute_force, over_the_tree, priced_bound
 from tests.storage_envs.fleet.strategies import FLEET, TWO_HOMES, fleets
@@ -123,16 +124,20 @@ def test_the_control_variate_has_a_mean_of_exactly_zero():
     sky_moves, load_moves = np.array(model.sky_transitions), np.array(model.load_transitions)
     for step in play(baselines.policy("random", model), scenario, range(1)):
         sky, (first, second) = step.before["sky"][0], step.before["load_states"][0, :2]
-        chances = sky_moves[sky, skies] * load_moves[first, firsts] * load_moves[second, seconds]
+        probabilities = (
+            sky_moves[sky, skies] * load_moves[first, firsts] * load_moves[second, seconds]
+        )
         outcomes = Step(skies, step.before.repeat(8), None, None, in_every_state(step.after))
-        luck = solution.luck(outcomes)
-        assert luck @ chances == pytest.approx(0, abs=1e-12)
-        assert luck.any() != step.after["done"][0]
+        control_variate = solution.control_variate(outcomes)
+        assert control_variate @ probabilities == pytest.approx(0, abs=1e-12)
+        assert control_variate.any() != step.after["done"][0]
         if step.before["step"][0] == 0:
-            sky_law, load_law = np.array([2, 1]) / 3, np.array([0.6, 0.4])
-            chances = sky_law[skies] * load_law[firsts] * load_law[seconds]
-            opening = solution.opening_luck(in_every_state(step.before), None)
-            assert opening @ chances == pytest.approx(0, abs=1e-12)
+            sky_distribution, load_distribution = np.array([2, 1]) / 3, np.array([0.6, 0.4])
+            probabilities = (
+                sky_distribution[skies] * load_distribution[firsts] * load_distribution[seconds]
+            )
+            opening = solution.opening_control_variate(in_every_state(step.before), None)
+            assert opening @ probabilities == pytest.approx(0, abs=1e-12)
 
 
 @settings(max_examples=8)

@@ -50,7 +50,7 @@ def test_with_frequent_outages_the_policy_earns_the_value(preset):
     assert result.standard_error < result.plain_standard_error / 20
 
 
-def test_luck_has_no_mean_under_a_poor_policy():
+def test_the_control_variate_has_no_mean_under_a_poor_policy():
     result = baselines.score(
         baselines.policy("idle", HomeModel(**STORMY)), HomeModel(**STORMY), 4000
     )

@@ -75,7 +75,7 @@ def test_with_forecast_curves_changing_later_data_changes_no_earlier_action(cut)
 
 
 def test_between_two_levels_the_policy_mixes_their_values():
-    """At 12:00, the price stays at 100 or falls to 0, each with a chance of 0.9."""
+    """At 12:00, the price stays at 100 or falls to 0, each with a probability of 0.9."""
     given = {"steps": 2, "day_ahead": 0, "deviation_levels": [0, 100], "terminal_price": 0}
     given |= {"deviation_transitions": [[0.9, 0.1], [0.1, 0.9]], "wear_cost": 0}
     given |= {"discharge_efficiency": 1, "initial_energy": 1}

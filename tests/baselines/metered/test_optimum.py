@@ -46,15 +46,15 @@ def brute_force(cash, given, days, cells):
     costs = np.where(abs(power) > given["power"] + 1e-9, np.inf, given["wear_cost"] * power.clip(0))
     matrices = np.array(given["deviation_transitions"], ndmin=3)
     by_step = [matrices[step * len(matrices) // steps] for step in range(steps)]
-    law, totals = np.full(len(levels), 1 / len(levels)), []
+    distribution, totals = np.full(len(levels), 1 / len(levels)), []
     for matrix in by_step * 300:
-        law = law @ matrix
+        distribution = distribution @ matrix
     for day in range(days):
         values = np.tile(given["terminal_price"] * energies, (len(levels), 1))
         for step in reversed(range(steps)):
             rewards = [hours * (cash(given, day, step, level, power) - costs) for level in levels]
             values = (rewards + (by_step[step] @ values)[:, None]).max(-1)
-        totals.append(law @ values[:, round(given["initial_energy"] / energies[1])])
+        totals.append(distribution @ values[:, round(given["initial_energy"] / energies[1])])
     return np.mean(totals)
 
 
@@ -168,14 +168,16 @@ def tree_program(given):
     steps, hours = given["steps"], 24 / given["steps"]
     paths = [path for n in range(1, steps + 1) for path in itertools.product([0, 1], repeat=n)]
     stay = given["deviation_transitions"][0][0]
-    chances = np.array([np.where(np.diff(path), 1 - stay, stay).prod() / 2 for path in paths])
+    probabilities = np.array([np.where(np.diff(path), 1 - stay, stay).prod() / 2 for path in paths])
     prices = np.array(
         [given["day_ahead"][len(path) - 1] + given["deviation_levels"][path[-1]] for path in paths]
     )
     leads_to = np.array([[path[: len(start)] == start for start in paths] for path in paths])
     stored = np.kron([given["charge_efficiency"], -1 / given["discharge_efficiency"], 0], leads_to)
-    ending = chances * [len(path) == steps for path in paths]
-    gains = np.concatenate([-chances * prices, chances * (prices - given["wear_cost"]), 0 * prices])
+    ending = probabilities * [len(path) == steps for path in paths]
+    gains = np.concatenate(
+        [-probabilities * prices, probabilities * (prices - given["wear_cost"]), 0 * prices]
+    )
     block, each = given["power"] * hours, np.eye(len(paths))
     found = optimize.milp(
         -gains - given["terminal_price"] * ending @ stored,

@@ -1,4 +1,4 @@
-"""The tools for broken lines, against dense samples."""
+"""The tools for piecewise-linear functions, against dense samples."""
 
 import numpy as np
 import pytest
@@ -18,10 +18,10 @@ def random_corners(generator, count, low=0.0, high=3.0):
 @every_seed
 def test_the_miss_of_a_concave_function_is_a_bound(seed):
     generator = np.random.default_rng(seed)
-    kinks, bend = generator.uniform(0, 3, 1 + seed) ** 2 / 3, seed % 2
+    kinks, kink = generator.uniform(0, 3, 1 + seed) ** 2 / 3, seed % 2
 
     def function(energies):
-        return bend * np.sqrt(energies + 0.1) - np.abs(energies[:, None] - kinks).sum(1)
+        return kink * np.sqrt(energies + 0.1) - np.abs(energies[:, None] - kinks).sum(1)
 
     for tolerance in (0.1, 1e-3):
         line, miss = piecewise.trace(function, 3, tolerance, concave=True)

@@ -12,8 +12,8 @@ from baselines.numerics.runge_kutta import step_back
 HALVINGS = [1, 1 / 2, 1 / 4, 1 / 8]
 
 
-def solving(law, **more):
-    return lambda spacing: Solved(f"{spacing:g}", spacing, 5 + law(spacing), **more)
+def solving(distribution, **more):
+    return lambda spacing: Solved(f"{spacing:g}", spacing, 5 + distribution(spacing), **more)
 
 
 @given(st.floats(0.5, 4), st.floats(-9, 9), st.booleans())

@@ -69,8 +69,8 @@ def test_notice_is_worth_something_and_obeys_its_recurrence():
     times, amounts = (np.arange(800) + 0.5) / 50, np.linspace(0, 4, 401)[:, None]
     rewards = np.log1p(np.repeat(market["prices"], 200) * amounts)
     best = (rewards + notice.value_at(times, 4 - amounts, 2)).max(0)
-    chances = np.diff(stats.beta.cdf(np.linspace(0, 1, 801), 1, 3))
-    assert notice.value_at(0, 4, 3) == pytest.approx(chances @ best, rel=2e-5)
+    probabilities = np.diff(stats.beta.cdf(np.linspace(0, 1, 801), 1, 3))
+    assert notice.value_at(0, 4, 3) == pytest.approx(probabilities @ best, rel=2e-5)
 
 
 def test_the_studies_bear_out_the_papers_claims():

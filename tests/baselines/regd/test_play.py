@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.playing.episodes import Step, play
+from baselines.contract.step import Step
+from baselines.playing.episodes import play
 from baselines.regd.optimum import solve_linear_credit
 from baselines.regd.solution import RegDSolution
 from storage_envs.envs.scenario import scenario_of

@@ -73,5 +73,5 @@ def opening_value(model):
             atol=1e-11,
         )
         values = path.y[:, -1].reshape(values.shape)
-    law = linalg.null_space(generator.T)[:, 0]
-    return landing(values)[0] @ law / law.sum()
+    distribution = linalg.null_space(generator.T)[:, 0]
+    return landing(values)[0] @ distribution / distribution.sum()

@@ -43,9 +43,9 @@ def test_loads_move_apart_under_one_sky_from_the_stationary_laws():
     loads = by_home(table, "net_load") + 4 * np.array([0.5, 1.5])[skies, None]
     assert set(loads.ravel()) == {0, 1.25}  # the low level is cut at zero
     first, second = (4 * skies + (loads > 0) @ [2, 1]).reshape(-1, 2).T
-    law = np.kron([2 / 3, 1 / 3], np.kron([0.6, 0.4], [0.6, 0.4]))
+    distribution = np.kron([2 / 3, 1 / 3], np.kron([0.6, 0.4], [0.6, 0.4]))
     moves = np.kron(TWO_HOMES["sky_transitions"], np.kron(*[TWO_HOMES["load_transitions"]] * 2))
-    expected = len(first) * (law[:, None] * moves).ravel()
+    expected = len(first) * (distribution[:, None] * moves).ravel()
     counts = np.bincount(8 * first + second, minlength=64)
     assert ((counts - expected) ** 2 / expected).sum() < 104  # chi-squared's 99.9% point
 
@@ -77,7 +77,7 @@ def test_fleets_of_similar_sizes_share_their_compiled_code():
         ({"load_levels": [-1, 0, 1]}, "load_transitions .* 3 by 3, as load_levels has 3"),
         ({"sky_levels": [1]}, "sky_transitions .* 1 by 1, as sky_levels has 1"),
         ({"sky_transitions": [[0.5, 0.5], [0.2, 0.7]]}, r"row sky_transitions\[1\] is 0.8"),
-        ({"load_transitions": np.eye(2)}, "load_transitions has no single stationary law"),
+        ({"load_transitions": np.eye(2)}, "load_transitions has no single stationary distribution"),
         ({"export_price": [0, 0.3]}, "export_price at hour 12 is 0.3.* at most import_price.* 0.2"),
         ({"export_price": -0.01}, "export_price is -0.01, but must be .* at least 0"),
         (

@@ -1,4 +1,4 @@
-"""Random valid home batteries, and one with nothing left to chance."""
+"""Random valid home batteries, and one with nothing left to probability."""
 
 import gymnasium as gym
 from hypothesis import strategies as st

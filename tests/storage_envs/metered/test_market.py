@@ -83,9 +83,9 @@ def test_the_chain_and_the_curves_have_their_laws():
     states = table["chain_state"].to_numpy().reshape(-1, 4)
     whole_day = np.linalg.multi_dot([night, night, day, day])
     first = np.linalg.matrix_power(whole_day, 50)[0]
-    chances = np.einsum("a,ab,bc,cd->abcd", first, night, night, day).ravel()
+    probabilities = np.einsum("a,ab,bc,cd->abcd", first, night, night, day).ravel()
     counts = np.bincount(states @ [8, 4, 2, 1], minlength=16)
-    assert stats.chisquare(counts, chances * len(states)).pvalue > 0.01
+    assert stats.chisquare(counts, probabilities * len(states)).pvalue > 0.01
     assert stats.chisquare(table.query("step == 0")["price"].value_counts()).pvalue > 0.01
 
 
@@ -122,7 +122,7 @@ TWO = {"deviation_levels": [0, 1], "deviation_transitions": [[0.5, 0.5], [0.5, 0
     [
         (grid, TWO | {"deviation_transitions": [[0.5, 0.5], [0.5, 0.4]]}, r"\[1\] is 0.9, .* be 1"),
         (grid, TWO | {"deviation_transitions": [[1.5, -0.5], [0, 1]]}, "at most 1"),
-        (grid, TWO | {"deviation_transitions": np.eye(2)}, "no single stationary law"),
+        (grid, TWO | {"deviation_transitions": np.eye(2)}, "no single stationary distribution"),
         (grid, TWO | {"deviation_levels": [0, 1, 2]}, "must be 3 by 3"),
         (grid, {"day_ahead": [[1, 2], [3]]}, "day_ahead .* rows of equal length"),
         (grid, {"wear_cost": -1}, "wear_cost is -1"),

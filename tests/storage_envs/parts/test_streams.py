@@ -26,20 +26,22 @@ def seeded(seeds, episodes):
 
 
 @pytest.mark.parametrize(
-    ("draw", "law"),
+    ("draw", "distribution"),
     [
         (streams.uniform, stats.uniform),
         (streams.exponential, stats.expon),
         (streams.normal, stats.norm),
     ],
 )
-def test_draws_follow_their_law_far_into_the_tails(draw, law):
+def test_draws_follow_their_law_far_into_the_tails(draw, distribution):
     sample = draws(draw, seeded(np.arange(10_000), 0), 1000).ravel()
     tail = np.geomspace(3e-6, 1e-3, 12, endpoint=False)
     shares = np.concatenate([[0], tail, np.linspace(1e-3, 1 - 1e-3, 500), 1 - tail[::-1], [1]])
-    counts, _ = np.histogram(sample, law.ppf(shares))
+    counts, _ = np.histogram(sample, distribution.ppf(shares))
     assert stats.chisquare(counts, np.diff(shares) * len(sample)).pvalue > 0.001
-    assert sample.mean() == pytest.approx(law.mean(), abs=3.5 * law.std() / np.sqrt(len(sample)))
+    assert sample.mean() == pytest.approx(
+        distribution.mean(), abs=3.5 * distribution.std() / np.sqrt(len(sample))
+    )
 
 
 def test_neighbouring_seeds_episodes_and_draws_are_unrelated():

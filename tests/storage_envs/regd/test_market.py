@@ -92,10 +92,10 @@ def test_prices_start_stationary_and_follow_each_hours_matrix():
     highs = (
         baselines.rollout("idle", env, episodes=3000)["price"].to_numpy().reshape(-1, 24).mean(0)
     )
-    law, expected = np.array([0.5, 0.5]), []
+    distribution, expected = np.array([0.5, 0.5]), []
     for mark in range(24):
-        expected.append(law[1])
-        law = law @ matrices[mark // 12]
+        expected.append(distribution[1])
+        distribution = distribution @ matrices[mark // 12]
     np.testing.assert_allclose(highs, expected, atol=0.032)
 
 
@@ -104,7 +104,10 @@ def test_prices_start_stationary_and_follow_each_hours_matrix():
     [
         ({"price_levels": [1, 2]}, "must be 2 by 2, to match price_levels"),
         ({"price_levels": [1, 2], "price_transitions": [[1, 0], [0.5, 0.4]]}, "sum of row 1"),
-        ({"price_levels": [1, 2], "price_transitions": np.eye(2)}, "no single stationary law"),
+        (
+            {"price_levels": [1, 2], "price_transitions": np.eye(2)},
+            "no single stationary distribution",
+        ),
         ({"basepoints": [0, -1]}, "strictly rising"),
         ({"regulation_price": [1, 2]}, "one for each of 24 hours"),
         ({"initial_energy": 1}, "at most capacity"),

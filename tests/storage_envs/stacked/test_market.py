@@ -86,7 +86,10 @@ def test_masks_allow_each_outcome_once(name):
             {"energy_generator": [[1, -1], [1, -1]]},
             r"energy_generator\[0\]\[1\] is -1.0, but must be a rate",
         ),
-        ({"energy_generator": [[0, 0], [0, 0]]}, "energy_generator has no single stationary law"),
+        (
+            {"energy_generator": [[0, 0], [0, 0]]},
+            "energy_generator has no single stationary distribution",
+        ),
         ({"energy_prices": [1, 2, 3]}, "must be 3 by 3, to match energy_prices"),
         ({"joint_generator": [[-1, 1], [1, -1]]}, "must be 3 by 3, to match regulation_prices"),
         ({"request_rate": [1, 2]}, "a number, or a list of 6"),

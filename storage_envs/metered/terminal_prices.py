@@ -1,4 +1,4 @@
-"""The worth of energy at midnight, from the day's curves."""
+"""The value of energy at midnight, from the day's curves."""
 
 import math
 
@@ -24,13 +24,13 @@ def _yield(prices: np.ndarray, site: Site) -> np.ndarray:
 
 
 def grid_terminal_prices(curves: np.ndarray, site: Site) -> np.ndarray:
-    """For each day-ahead curve, a worth at which the night's mean price is not worth trading at."""
+    """For each day-ahead curve, a value at which the night's mean price is not worth trading at."""
     night_price = _night(curves).mean(-1)
     return (_cost(night_price, site) + _yield(night_price, site)) / 2
 
 
 def home_terminal_prices(imports: np.ndarray, exports: np.ndarray, site: Site) -> np.ndarray:
-    """For each pair of tariff curves, a worth at which the battery neither hoards nor dumps.
+    """For each pair of tariff curves, a value at which the battery neither hoards nor dumps.
 
     It is midway between what a stored unit saves at the night's lowest price, and what it costs
     to replace: from the grid at that price where that pays at the day's peak, else from the sun.
