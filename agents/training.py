@@ -77,6 +77,8 @@ class _BetweenRollouts(BaseCallback):
     def _on_rollout_start(self) -> None:
         scaling: Any = self.training_env
         observations = scaling.venv.between_rollouts()
+        # Stable-Baselines3 has no public way to replace the observations that a rollout starts
+        # from.
         self.model._last_obs = scaling.normalize_obs(observations)
         if self._anneals_entropy:
             left = self.model._current_progress_remaining

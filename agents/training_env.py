@@ -24,9 +24,9 @@ class Aids:
     stagger: bool = False
     action_repeat: int = 1
     action_levels: ActionLevels | None = None
-    copies: int = 1
+    copies: int = 1  # that share a seed, for common random numbers
     random_steps: int = 0
-    energy_worth: float = 0.0
+    energy_worth: float = 0.0  # potential-based reward shaping, with this times the energy stored
 
 
 def action_menu(model: Model, levels: ActionLevels | None) -> np.ndarray | None:

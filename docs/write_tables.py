@@ -1,9 +1,9 @@
-"""Write the market pages' tables of parameters from the models' declarations.
+"""Write the market pages' tables of parameters and observations from the models' declarations.
 
     python docs/write_tables.py
 
-A table stands between `<!-- parameters of NAME -->` and `<!-- end -->`. NAME is a market, for all
-its ids, or else one id.
+A table stands between `<!-- parameters of NAME -->` and `<!-- end -->`, and likewise for
+`observation`. NAME is a market, for all its ids, or else one id.
 """
 
 import re
@@ -12,11 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
-from storage_envs.contract.describing import parameter_rows
+from storage_envs.contract.describing import observation_rows, parameter_rows
 from storage_envs.markets import MARKETS
 from storage_envs.registry import model_class
 
 TABLE = re.compile(r"(<!-- parameters of (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+OBSERVATION = re.compile(r"(<!-- observation of (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _LONGEST_DEFAULT = 32  # characters
 _HEADINGS = ("Name", "Default", "Meaning")
 Row = tuple[str, str, str]
@@ -90,6 +91,19 @@ def _escaped(cell: str) -> str:
     return re.sub(r"([$|*])", r"\\\1", cell)
 
 
+def _observation_tables(found: re.Match[str]) -> str:
+    """One table for each group of a market's ids that observe the same at their defaults."""
+    opening, name, closing = found.groups()
+    sharing: dict[tuple[Row, ...], list[str]] = {}
+    for each in MARKETS.get(name, (name,)):
+        sharing.setdefault(tuple(observation_rows(model_class(each)())), []).append(each)
+    tables = [
+        _table(("Index", "Range", f"Meaning in {_listed(names)}"), rows)
+        for rows, names in sharing.items()
+    ]
+    return "\n".join([opening, *tables, closing])
+
+
 def with_fresh_tables(text: str) -> str:
     shown: set[Row] = set()  # a page's later table leaves out what an earlier one says
 
@@ -99,7 +113,7 @@ def with_fresh_tables(text: str) -> str:
         shown.update(rows)
         return f"{opening}\n{_table(_HEADINGS, rows)}\n{closing}"
 
-    return TABLE.sub(fresh, text)
+    return OBSERVATION.sub(_observation_tables, TABLE.sub(fresh, text))
 
 
 if __name__ == "__main__":

@@ -131,6 +131,23 @@ def test_a_value_and_a_policy_give_a_score_by_the_plain_mean():
         baselines.solve("Offer").regret([0.5, 0], 1)
 
 
+@pytest.mark.parametrize("name", ["control_variate", "luck"])
+def test_a_control_variate_is_used_under_either_name(name):
+    def in_each_step(self, step):
+        return getattr(super(Reducing, self), name)(step) + 1e-4
+
+    def at_reset(self, states, observations):
+        return np.full(len(states), 1e-3)
+
+    members = {name: in_each_step, f"opening_{name}": at_reset}
+    Reducing = type("Reducing", (OfferSolution,), members)
+    storage_envs.register("lab/Offer-v0", Offer)
+    baselines.register("Offer", baselines.MarketBaselines({"known": Reducing}))
+    result = baselines.score(lambda observation: 1, "Offer", episodes=50)  # ends at the first step
+    assert result.plain_return - result.mean_return == pytest.approx(1.1e-3)
+    assert Reducing.luck is Reducing.control_variate is in_each_step
+
+
 def test_a_value_that_a_policy_beats_is_reported():
     class TooLow(OfferSolution):
         def __init__(self, model):

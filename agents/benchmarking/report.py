@@ -17,7 +17,13 @@ from agents.benchmarking import charts
 from agents.benchmarking.describing import AGENT, OPTIMUM, PLANNER, RULE
 from agents.benchmarking.folder import EPISODE_PICTURE, POLICY_PICTURE
 from agents.benchmarking.planning import assignments
-from agents.benchmarking.results import Results, plain_first, read_results
+from agents.benchmarking.results import (
+    FAR_BEHIND,
+    LEAST_GAP_SHOWN,
+    Results,
+    plain_first,
+    read_results,
+)
 from agents.settings import title_of
 from storage_envs.output.disk import write_atomically
 
@@ -149,11 +155,12 @@ def _ranking_row(row: pd.Series, runs: pd.DataFrame) -> dict[str, str]:
         meaning = _budget(own)
     else:
         meaning = own["about"].iloc[0]["baselines"].get(row.policy, ("", ""))[1]
+    gap = _estimate(row.gap_closed, row.gap_low, row.gap_high, digits=2)
     return {
         "Policy": title_of(row.policy, row.track),
         "Kind": _unbroken(row.kind),
         "Score": _estimate(row.score, row.low, row.high),
-        "Gap closed": _estimate(row.gap_closed, row.gap_low, row.gap_high, digits=2),
+        "Gap closed": _unbroken(FAR_BEHIND) if row.gap_closed < LEAST_GAP_SHOWN else gap,
         "What it is": meaning,
     }
 
@@ -162,7 +169,9 @@ def _budget(runs: pd.DataFrame) -> str:
     first = runs.iloc[0]
     seeds = "1 seed" if len(runs) == 1 else f"{len(runs)} seeds"
     steps = "" if pd.isna(first["steps"]) else f" with a budget of {first['steps']:,.0f} steps"
-    changes = f" With {', '.join(assignments(first['overrides']))}." if first["overrides"] else ""
+    # A quick run has a notice of its own.
+    settings = {name: value for name, value in first["overrides"].items() if name != "quick"}
+    changes = f" With {', '.join(assignments(settings))}." if settings else ""
     return f"{seeds}{steps}, trained in at most {runs['seconds'].max():.0f} core seconds.{changes}"
 
 

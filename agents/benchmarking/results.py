@@ -23,6 +23,8 @@ from agents.settings import PLAIN, track_of
 from storage_envs.contract.parameters import require_known
 
 _SCORE = ["score", "low", "high"]
+# Where a rule is nearly optimal, a small loss is a huge multiple of its gap, which says nothing.
+LEAST_GAP_SHOWN, FAR_BEHIND = -1, "below -1"
 _GAP = ["gap_closed", "gap_low", "gap_high"]
 _REGRET = ["regret", "regret_low", "regret_high"]
 _RANKING = ["policy", *_SCORE, "seeds", "kind", *_GAP, *_REGRET, "best_rule", "zero", "track"]
@@ -76,7 +78,11 @@ class Results:
 
 def brief(table: pd.DataFrame) -> pd.DataFrame:
     """The columns of one of the tables that fit a terminal."""
-    return table[[name for name in _BRIEF_COLUMNS if name in table]].round(4)
+    shown = table[[name for name in _BRIEF_COLUMNS if name in table]].round(4)
+    if "gap_closed" in shown:
+        gaps = shown["gap_closed"]
+        shown["gap_closed"] = gaps.astype(object).mask(gaps < LEAST_GAP_SHOWN, FAR_BEHIND)
+    return shown
 
 
 def plain_first(table: pd.DataFrame) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from storage_envs.contract.model import Feature, squashed
 
 def features_of(model: ArbitrageParameters) -> list[Feature]:
     return [
-        Feature("Stored energy, as a share of `capacity`"),
+        Feature("State of charge: stored energy over `capacity`"),
         Feature("The share of the steps that have been taken"),
         Feature("A warning of the end: 0 until the last 24 hours, then rising steeply to 1"),
         Feature("The sine and cosine of the place in the `price_mean` list", low=-1, size=2),

@@ -31,7 +31,7 @@ def _features(homes: int) -> list[Feature]:
         Feature("The import and export prices, as shares of the day's highest", size=2),
         Feature("The sky's state, as a share of the last state's number"),
         squashed("The homes' mean load less solar"),
-        Feature("Each home's stored energy, as a share of its capacity", size=homes),
+        Feature("Each home's state of charge", size=homes),
         Feature("The state of each home's load, as a share of the last state's number", size=homes),
         squashed("Each home's load less solar", homes),
     ]

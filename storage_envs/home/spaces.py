@@ -9,7 +9,7 @@ from storage_envs.home.parameters import HomeParameters
 
 def features_of(model: HomeParameters) -> list[Feature]:
     features = [
-        Feature("Stored energy, from 0 at `min_energy` to 1 at `capacity`"),
+        Feature("State of charge, from 0 at `min_energy` to 1 at `capacity`"),
         Feature("The shares of the episode, and of its last 24 hours, that have passed", size=2),
         Feature("The sine and cosine of the hour of day", low=-1, size=2),
         squashed("The energy price and the load with the car, each less its daily mean", size=2),

@@ -10,7 +10,7 @@ from storage_envs.metered.constants import OUTLOOK_HOURS
 from storage_envs.metered.parameters import GridParameters, MeteredParameters, SolarHomeParameters
 
 _SHARED = [
-    Feature("Stored energy, as a share of `capacity`"),
+    Feature("State of charge: stored energy over `capacity`"),
     Feature("The share of the day that has passed"),
     Feature("A warning of midnight: the eighth power of that share"),
     Feature("The sine and cosine of the time of day", low=-1, size=2),

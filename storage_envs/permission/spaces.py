@@ -15,7 +15,7 @@ _OUTLOOKS = {
 
 def features_of(model: PermissionParameters) -> list[Feature]:
     features = [
-        Feature("Stored energy, as a share of `capacity`"),
+        Feature("State of charge: stored energy over `capacity`"),
         Feature("Time, as a share of `horizon`"),
         squashed("The price less the mean of `prices`"),
         Feature("1 / (1 + the number of permissions still expected after this one)"),

@@ -9,7 +9,7 @@ from storage_envs.regd.parameters import RegDParameters
 
 def features_of(model: RegDParameters) -> list[Feature]:
     return [
-        Feature("Stored energy, as a share of `capacity`"),
+        Feature("State of charge: stored energy over `capacity`"),
         Feature("The hour's score, if no more is lost"),
         Feature("The signal, which asks for discharge when positive", low=-1),
         squashed("The energy price less its mean"),

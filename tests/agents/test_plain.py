@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from stable_baselines3 import PPO
@@ -12,6 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import agents
 from agents.benchmarking.planning import Request, plan_jobs
+from agents.benchmarking.results import brief
 from agents.cli import main
 from agents.settings import AIDS, settings_for
 from storage_envs.envs.scenario import scenario_of
@@ -93,3 +95,8 @@ def test_the_tracks_are_named_wherever_scores_appear(tmp_path, capsys):
     row = [label.get_text() for label in axes.get_yticklabels()].index("Arbitrage")
     assert dots["Tuned rule"][row] == round(board.loc["tuned_rule", "score"], 3)
     assert dots["Plain PPO"][row] == round(max(board.loc["plain_ppo", "score"], 0), 3)
+
+
+def test_a_gap_far_below_the_rule_is_not_shown_as_a_number():
+    table = pd.DataFrame({"gap_closed": [0.5, -0.9, -79.6927]})
+    assert brief(table)["gap_closed"].tolist() == [0.5, -0.9, "below -1"]

@@ -215,3 +215,18 @@ def test_the_callback_follows_a_users_own_script_in_worker_processes():
     )
     assert [point["steps"] for point in callback.curve] == [64, 128]
     assert callback.curve[-1]["score"] == pytest.approx(by_hand.score, abs=1e-5)
+
+
+def test_a_rollout_starts_from_the_observations_after_the_random_steps(monkeypatch):
+    """They are handed over through a private member of Stable-Baselines3."""
+    shown, between_rollouts = [], TrainingVecEnv.between_rollouts
+
+    def recorded(self):
+        shown.append(between_rollouts(self).copy())
+        return shown[-1]
+
+    monkeypatch.setattr(TrainingVecEnv, "between_rollouts", recorded)
+    settings = {"random_steps": 3, "normalise_observations": False, "checkpoints": 0}
+    agent = agents.train("Arbitrage", "ppo", steps=1, seed=0, settings=settings)
+    first_in_rollout = agent.algorithm.rollout_buffer.observations[0]
+    np.testing.assert_array_equal(first_in_rollout, shown[-1])
