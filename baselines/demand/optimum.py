@@ -123,16 +123,16 @@ def _solved(model: DemandModel, grid: Grid) -> Solved:
 def _doubt_of_the_peak(model: DemandModel, peaks: np.ndarray, by_level: np.ndarray) -> float:
     """What is lost if a likely peak lies between two levels, which every grid may miss alike.
 
-    The value has a kink at such a peak. So this is the sharpest breakpoint of the value over the
+    The value has a kink at such a peak. So this is the largest change in the value's slope over the
     levels, times their spacing there. A level that is a tier's limit or a known kink leaves no
     doubt.
     """
     widths = np.diff(peaks)
-    breakpoints = np.abs(np.diff(np.diff(by_level) / widths)) * np.maximum(widths[1:], widths[:-1])
+    kinks = np.abs(np.diff(np.diff(by_level) / widths)) * np.maximum(widths[1:], widths[:-1])
     is_limit = np.isin(peaks, model.peak_limits)
     in_doubt = ~(is_limit[:-2] | is_limit[1:-1] | np.isin(peaks[1:-1], known_kinks(model)))
     in_doubt &= (peaks[2:] <= highest_import(model)) & (model.peak_tariff.price > 0)
-    return float(breakpoints.max(initial=0, where=in_doubt))
+    return float(kinks.max(initial=0, where=in_doubt))
 
 
 def _certified(model: DemandModel, grid: Grid) -> Arrays:

@@ -83,7 +83,7 @@ def known_calls(up: float, down: float) -> Calls:
 
 
 def _side(nodes: Nodes, guides: np.ndarray, distribution: Ratio | None = None) -> Side:
-    """Without a distribution that is random, the nodes are the whole distribution."""
+    """Where nothing is random, the nodes are the whole distribution."""
     if distribution is None or distribution.std == 0:
         limits = np.linspace(nodes.values.min(), nodes.values.max(), _TABLE_CELLS + 1)
         served = np.minimum.outer(limits, nodes.values) @ nodes.weights

@@ -104,10 +104,10 @@ def _room_above(line: BrokenLine) -> np.ndarray:
 
     It lies below the two neighbouring chords, extended, which form a triangle with this one.
     """
-    breakpoints = np.abs(np.diff(line.slopes))  # none is of the other sign, but for rounding
-    left, right = breakpoints[:-1], breakpoints[1:]
+    kinks = np.abs(np.diff(line.slopes))  # none is of the other sign, but for rounding
+    left, right = kinks[:-1], kinks[1:]
     inner = left * right / np.maximum(left + right, np.finfo(float).tiny)
-    return np.diff(line.energies) * np.concatenate([breakpoints[:1], inner, breakpoints[-1:]])
+    return np.diff(line.energies) * np.concatenate([kinks[:1], inner, kinks[-1:]])
 
 
 @inlined

@@ -211,9 +211,8 @@ def _value_before(moves: np.ndarray, rewards: np.ndarray, after: np.ndarray) -> 
     breakpoints, capacity = len(moves), after[-1, ENERGY]
     found = np.empty((2 * breakpoints * (breakpoints * len(after) + 1) + 1, 2))
     lines = np.empty((2 * breakpoints, 2))  # each one's values at the two ends of the interval
-    passed = np.zeros(
-        breakpoints, np.int64
-    )  # how many corners each breakpoint has led to or beyond
+    # How many corners each breakpoint has led to or beyond.
+    passed = np.zeros(breakpoints, np.int64)
     left, count = 0.0, 0
     while left < capacity:
         right = capacity
@@ -289,7 +288,7 @@ def _best_move(
     tie, corner = _ROUNDING * largest_value(after), 0
     for kink in range(len(moves)):
         reached = energy + moves[kink]
-        while True:  # through the corners short of this breakpoint, and then the bend itself
+        while True:  # through the corners short of this breakpoint, and then that itself
             at_corner = corner < len(after) and after[corner, ENERGY] < reached
             if at_corner:
                 target, value = after[corner, ENERGY], after[corner, VALUE]

@@ -122,9 +122,8 @@ def _hidden_step(problem: Problem, grid: Grid, action_values: list[np.ndarray]) 
     deviation, times Mills's ratio, which is at most the root of pi / 2.
     """
     spacing = grid.allowance / grid.score_cells
-    diffusion_std = math.sqrt(
-        spacing * grid.allowance
-    )  # at most: the std that it adds to an hour's loss
+    # The most that the grid's numerical diffusion adds to the std of an hour's loss.
+    diffusion_std = math.sqrt(spacing * grid.allowance)
     if hourly_signal_std(problem) > diffusion_std:
         return 0.0
     nearby = math.ceil(2 * diffusion_std / spacing)

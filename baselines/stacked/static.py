@@ -34,7 +34,7 @@ class Split(NamedTuple):
 
 
 def _chains_are_separable(model: RentalModel) -> bool:
-    """In the scheduled market every price change is a probability to act, so both chains count."""
+    """In the scheduled market every price change is a chance to act, so both chains count."""
     rates = (model.charge_permission_rate, model.discharge_permission_rate, model.request_rate)
     rates_are_constant = all(np.size(rate) == 1 for rate in rates)
     return model.joint_generator is None and rates_are_constant and model.variant != SCHEDULED

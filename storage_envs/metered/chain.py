@@ -27,7 +27,7 @@ class Bins(NamedTuple):
 
 
 def starting_distribution(transitions: np.ndarray, steps: int) -> np.ndarray:
-    """The distribution at midnight that a day of steps leaves as it is."""
+    """The stationary distribution of the chain from one midnight to the next."""
     whole_day = transitions[0]
     if len(transitions) > 1:
         repeats = np.bincount(np.arange(steps) * len(transitions) // steps)

@@ -112,7 +112,8 @@ class RegDParameters(Parameters):
 
     @functools.cached_property
     def price_chain(self) -> tuple[np.ndarray, np.ndarray]:
-        """The hours' transition matrices, and the distribution that a whole cycle of them keeps."""
+        """The hours' transition matrices, and the stationary distribution of a whole cycle of
+        them."""
         return self._chain("price")
 
     @property

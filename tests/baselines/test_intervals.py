@@ -49,7 +49,6 @@ def coverage(env, policy, samples, episodes, monkeypatch):
         ("HomeBatteryArbitrage", "timer"),
         ("SolarHome", "self_consumption"),
         ("DemandCharge", "peak_shaving"),
-        ("DemandChargeBusiness", "lowest_cap"),
         pytest.param("HomeBattery", "timer", marks=pytest.mark.slow),
     ],
 )
@@ -59,11 +58,15 @@ def test_95_in_100_cover(name, policy, monkeypatch):
     assert width < 1.25
 
 
-def test_95_in_100_cover_in_a_fleet_whose_idle_is_sampled(monkeypatch):
-    """A score is a share of the upper bound, so that is taken as exact here."""
-    env = make("HomeFleetLarge")
+@pytest.mark.parametrize(
+    ("name", "policy"),
+    [("HomeFleetLarge", "self_consumption"), ("DemandChargeBusiness", "lowest_cap")],
+)
+def test_95_in_100_cover_apart_from_a_large_error_of_the_optimum(name, policy, monkeypatch):
+    """That error is the same in every sample, and would hide a fault in the rest."""
+    env = make(name)
     monkeypatch.setattr(baselines.solve(env), "error", 0.0)
-    covered, width = coverage(env, "self_consumption", 800, 40, monkeypatch)
+    covered, width = coverage(env, policy, 800, 40, monkeypatch)
     assert covered == pytest.approx(0.95, abs=0.025)
     assert width < 1.25
 

@@ -73,7 +73,7 @@ def test_compiled_code_is_reused_but_never_stale_or_fatal(tmp_path):
         return path
 
     source = (
-        shutil.copytree(CHECKOUT / "storage_envs", tmp_path / "storage_envs") / "parts/scaling.py"
+        shutil.copytree(CHECKOUT / "storage_envs", tmp_path / "storage_envs") / "contract/model.py"
     )
     assert run() == "4.0"
     written = entry().stat().st_mtime_ns
@@ -81,9 +81,8 @@ def test_compiled_code_is_reused_but_never_stale_or_fatal(tmp_path):
     assert entry().stat().st_mtime_ns == written
     edit = f"p = __import__('pathlib').Path({str(source)!r}); "
     edit += "p.write_bytes(p.read_bytes().replace(b'= 8.0', b'= 24.0')); "
-    assert (
-        run(f"scaling.squash(8.0, 1.0); {edit}__import__('importlib').reload(scaling); ") == "6.0"
-    )
+    edit += "from importlib import reload; from storage_envs.contract import model; "
+    assert run(f"scaling.squash(8.0, 1.0); {edit}reload(model); reload(scaling); ") == "6.0"
     content = bytearray(entry().read_bytes())
     content[len(content) // 3] ^= 1
     entry().write_bytes(content)

@@ -1,4 +1,4 @@
-"""Random valid home batteries, and one with nothing left to probability."""
+"""Random valid home batteries, and one with nothing left to chance."""
 
 import gymnasium as gym
 from hypothesis import strategies as st
