@@ -18,8 +18,8 @@ from baselines.playing.carrying import (
     carried_table,
     cycle_of,
     foreseen_cycle,
-    run_up,
     scheduled_table,
+    warm_up_windows,
 )
 from baselines.playing.episodes import returns_of, seed_range, table_of
 from baselines.playing.player import Player
@@ -190,7 +190,7 @@ def _played_round(
     windows = len(scenario.windows.starts)
     passes, cycles = collections.defaultdict(list), collections.defaultdict(list)
     for first in seeds[::windows]:
-        round_again = range(first, first + windows + run_up(scenario))
+        round_again = range(first, first + windows + warm_up_windows(scenario))
         played = {
             label: carried_table(player, round_again)
             for label, player in tracked(players.items(), "Backtesting")

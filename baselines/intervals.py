@@ -10,7 +10,7 @@ from scipy import optimize, special
 _REACHES = 2.0 ** np.arange(-2, 5)
 _FEWEST_TO_CHOOSE = 30  # samples, as a variance estimated from fewer is unreliable
 # The plain form must have this share of the variance or less. Near a tie the reduced form is kept,
-# since the regrets by hour and by event add up to it.
+# as it agrees with the regrets by hour and by event.
 _CLEARLY_LESS = 1 / 4
 
 
@@ -50,7 +50,7 @@ def ratio_interval(
 
     It holds each score `s` at which the mean of `returns - (1 - s) * zero_returns` could be `s`
     times the optimum, given that mean's `error_at(s)`. The delta method takes the error at the
-    estimate alone, which one outlying episode of the zero can inflate without limit.
+    estimate alone, which one outlying episode of the reference baseline can inflate without limit.
     """
 
     def ends_at(tried: float) -> tuple[float, float]:
@@ -67,7 +67,7 @@ def ratio_interval(
             if overshoot(outer) > 0:
                 return float(optimize.brentq(overshoot, inner, outer))
             inner = outer
-        return float(inner)  # the span itself is in doubt, so there may be no end
+        return float(inner)  # the denominator may be 0, so the interval may be unbounded
 
     low, high = ends_at(score)
     return (low, high) if np.ptp(zero_returns) == 0 else (end(0, low), end(1, high))

@@ -1,4 +1,4 @@
-"""How far a policy is from optimal, and where it loses the rest.
+"""How far a policy is from optimal, and where its regret arises.
 
 Each episode gives two unbiased estimates of the policy's expected return. The plain one is the sum
 of its rewards. The reduced one subtracts a control variate of mean zero, which the solution works
@@ -28,12 +28,12 @@ from storage_envs.envs.scenario import EnvLike, Scenario
 from storage_envs.output.progress import progress
 
 EPISODES = Number(at_least=2, whole=True)
-_FALSE_ALARMS = 7e-6  # the probability of 4.5 standard errors
+_FALSE_ALARMS = 7e-6  # the two-sided normal tail beyond 4.5 standard errors
 
 
 @dataclasses.dataclass(frozen=True)
 class Score:
-    """A policy's result. Returns and regrets are means an episode."""
+    """A policy's result. Returns and regrets are means per episode."""
 
     score: float
     """0 for the baseline `zero` and 1 for the optimum; NaN where those two are equal."""
@@ -124,7 +124,7 @@ class _Tally:
 
     @property
     def returns(self) -> np.ndarray:
-        """Each episode's estimate, plain or reduced, whichever varies less."""
+        """Each episode's estimate, reduced unless `takes_plain_form` selects the plain one."""
         return np.where(self.is_plain, self.plain, self.reduced)
 
 
@@ -272,7 +272,7 @@ def _summarise(
         share = (mean - zero_value) / span
 
         def error_at(score: float) -> float:
-            # The zero's value may be an estimate from the same episodes.
+            # The reference baseline's value may be an estimate from the same episodes.
             sampling = standard_error(returns - (1 - score) * zero_returns, rare_event)
             return math.hypot(sampling, score * solution.error)
 

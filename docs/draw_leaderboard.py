@@ -22,7 +22,7 @@ from storage_envs.output.drawing import new_figure
 
 PAGE = Path(__file__).parent / "leaderboard.md"
 PICTURE = Path(__file__).parent / "images" / "leaderboard.png"
-_TABLE = re.compile(r"^\| Environment \|.*\n(?:\|.*\n)+", re.MULTILINE)
+_TABLE = re.compile(r"^\| Environment \|.*\n\|---.*\n(?:\|.*\n)+", re.MULTILINE)
 _OFF_POLICY = "Aided SAC or DQN"
 _HEADINGS = {PLAIN_PPO: "Plain PPO", "tuned_rule": "Tuned rule", "ppo": "Aided PPO"}
 _HEADINGS |= dict.fromkeys(["sac", "dqn"], _OFF_POLICY)

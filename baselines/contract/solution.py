@@ -42,7 +42,7 @@ class Solution(Policy):
     """Why this is only a bounded optimum, if it is. `solve` gives it as a warning."""
 
     def __init_subclass__(cls, **keywords: Any) -> None:
-        """Point both names of a method at whichever the subclass has defined."""
+        """Keep `luck` and `opening_luck`, the control variates' earlier names, as their aliases."""
         super().__init_subclass__(**keywords)
         for names in _SAME_METHODS:
             defined = (vars(kind)[n] for kind in cls.__mro__ for n in names if n in vars(kind))
@@ -75,7 +75,7 @@ class Solution(Policy):
         actions = np.asarray(action, np.float64)
         shape = (len(observations), *space.shape)
         if actions.size != np.prod(shape) or np.isnan(actions).any():
-            refuse("the action", action, f"free of NaN, and of shape {space.shape} an observation")
+            refuse("the action", action, f"free of NaN, and of shape {space.shape} each")
         actions = actions.reshape(shape)
         if not isinstance(space, spaces.Discrete):
             actions = actions.clip(-1, 1)
@@ -142,7 +142,7 @@ class Solution(Policy):
     def control_variate(self, step: Step) -> np.ndarray:
         """The control variate r + V(s') - E[r + V(s') | s, a] of each decision.
 
-        V may be any approximation, but the mean of the control variate must be exactly zero under
+        V may be any approximation, but the result's mean must be exactly zero under
         any policy, since scoring subtracts it from the rewards.
         """
         return np.zeros(len(step.episodes))
@@ -151,8 +151,7 @@ class Solution(Policy):
     opening_luck, luck = opening_control_variate, control_variate
 
     def assess(self, step: Step) -> tuple[Any, np.ndarray]:
-        """Each decision's regret, or None, and its control variate. Override it to compute both at
-        once."""
+        """Each regret, or None, and control variate. Override it to compute both together."""
         if type(self).regrets is Solution.regrets:
             return None, self.control_variate(step)
         return self.regrets(step.observations.astype(float), step.actions), self.control_variate(

@@ -35,7 +35,7 @@ from storage_envs.demand.tariff import charge_of
 from storage_envs.metered.market import IMPORT_LIMIT
 from storage_envs.output.progress import tracked
 
-# On the finest grid, in updates of one value, of which a second does about 200 million.
+# On the finest grid, in updates of one value, at about 200 million a second.
 _WORK_FOR_TIERS, _WORK_FOR_A_PRICE, _MOST_WORK = 4e8, 2e9, 5e10
 _USUAL_BYTES = 4e8  # of one day's values and the midnights', which the policy holds
 _FEWEST_CELLS, _MOST_CELLS = 48, 2048

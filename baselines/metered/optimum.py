@@ -1,6 +1,6 @@
 """The optimal value, by backward induction on each of the model's days.
 
-Suppose that the initial energy, the capacity and every move at which a reward bends are whole
+Suppose that the initial energy, the capacity and every breakpoint of the reward are whole
 numbers of cells. If V is convex within each cell after a step, a best move from a point ends at a
 point, and V is convex within each cell before the step. So on such a lattice the value is exact,
 concave or not. Elsewhere the grid is refined as far as a few seconds allow. A concave value is then
@@ -28,14 +28,15 @@ from storage_envs.metered.induction import back_up, final_values
 from storage_envs.metered.model import MeteredModel
 from storage_envs.output.progress import progress
 
-# Work is counted in updates of one value, of which a second does about 200 million.
+# Work is counted in updates of one value, at about 200 million a second.
 _USUAL_WORK = 3e8
 _MOST_WORK = 5e10
 _MOST_CELLS = 50_000
 _TOLERANCE = 2e-5  # of the value: a coarser grid that is this close is kept, to act more quickly
-_TANGENTS_COARSER = 4  # they meet at a kink that chords cut off, so they need fewer points
-# Allowed for rounding, as a share of the most money that a day can move. The value's own is far
-# less, but the policy loses nearly this much by its float32 observations and actions.
+# The upper bound's grid is this many times coarser, as tangents capture a kink between two points.
+_TANGENTS_COARSER = 4
+# The allowance for rounding, relative to a bound on a day's absolute rewards. The value's own
+# rounding error is far less, but float32 observations and actions cost the policy about this much.
 _ROUNDING = 1e-8
 _REMEDY = "use fewer steps, states of the chain or curves"
 
@@ -114,7 +115,8 @@ def _rounding(model: MeteredModel) -> float:
 
 
 def _solved(model: MeteredModel, cells: int) -> Solved:
-    """The value, and the `openings` that it is the mean of: by day and first state."""
+    """The optimal value, and in `openings` the initial value for each day and state of the
+    chain."""
     site, days, openings = model.site, days_of(model), []
     energies = np.linspace(0, site.capacity, cells + 1)
     with progress(f"Solving on {cells:,} cells", len(days) * site.steps) as report:

@@ -20,13 +20,13 @@ from storage_envs.metered.settlement import (
 )
 
 _ROUNDING = 1e-13  # of a step's largest reward
-_SAME_BREAKPOINT = (
-    1e-11  # of the range of moves: two that only rounding parts have no slope between them
-)
+# Breakpoints closer than this share of the range of moves are taken to coincide.
+_SAME_BREAKPOINT = 1e-11
 
 
 def is_concave(model: MeteredModel) -> bool:
-    """It is not where an export pays more than an import costs, or a loss of energy is a gain."""
+    """That fails if export pays more than import costs, or if losing energy pays, as at negative
+    prices."""
     site = model.site
     for day in days_of(model):
         for level in np.unique(site.levels):
@@ -39,7 +39,8 @@ def is_concave(model: MeteredModel) -> bool:
 
 
 def upper_openings(site: Site, day: Day, cells: int, energy: float) -> np.ndarray:
-    """For each state of the chain, at least the value of starting the day with so much energy."""
+    """For each state of the chain, an upper bound on the value of starting the day with this
+    energy."""
     values = final_values(site, day, cells)
     slopes = np.full_like(values, day.terminal_price)
     for step in reversed(range(site.steps)):
@@ -79,10 +80,11 @@ def _merge(
     values: np.ndarray,
     slopes: np.ndarray,
 ) -> None:
-    """Write the best reward plus value after, and its slope, at each point.
+    """Write the maximum of reward plus continuation value, and its slope, at each grid point.
 
-    Begin where a full charge would just reach an empty battery. Each further unit of energy then
-    either lessens the move or is kept, whichever adds more.
+    This is the sup-convolution of two concave piecewise-linear functions, which merges their
+    segments by decreasing slope. It starts at the negative energy from which the largest charge
+    ends at 0.
     """
     last, kink, tangent, point = len(after) - 1, len(moves) - 1, 0, 0
     energy, value, kept = -moves[kink], rewards[kink] + after[0], 0.0

@@ -24,7 +24,8 @@ Grid = TypeVar("Grid")
 # the spacing, as it can at a kink: halving then leaves 2.4 times the last change.
 _SAFETY_FACTOR = 3
 _FEWEST_GRIDS = 3  # two can agree by chance
-_LEAST_SHARE_LEFT = 0.1  # of its correction: extrapolation is trusted to add one digit, and no more
+# After Richardson extrapolation, the error is at least this share of the correction.
+_LEAST_SHARE_LEFT = 0.1
 
 _ROW = np.dtype([("grid", "U80"), ("value", float), ("error", float)])
 
@@ -39,11 +40,11 @@ class Solved:
     """In any unit, since only its ratio to another grid's counts."""
     value: float
     error: float = 0.0
-    """What is known to be in doubt, apart from the spacing. With `proven`, it is the whole."""
+    """The error from sources other than the grid. With `proven`, a bound on the total error."""
     arrays: dict[str, Any] = dataclasses.field(default_factory=dict)
     """Whatever the solution needs, which is kept of the finest grid alone."""
     other_values: np.ndarray | float = 0.0
-    """Those of other states. Their changes count too, as errors may cancel in `value`."""
+    """The values of other states. They enter the error too, as errors may cancel in `value`."""
 
 
 class Refined(NamedTuple):
@@ -79,9 +80,9 @@ def refine(
         order: The power of the spacing at which the error is known to fall, at the least.
         smooth: Whether it falls at just that order, so that it can be extrapolated away.
         proven: Whether each grid's own `error` is a proven bound.
-        may_vanish: Whether the value is a loss, never negative, that numerical diffusion can feign.
-            That falls faster than any power, so the coarse grids would overstate what is left of
-            it. While the finest gives the least, it is taken to be wrong by its own size at most.
+        may_vanish: Whether the value is a loss, never negative, that may be only numerical
+            diffusion. That decays faster than any power of the spacing, so coarse grids overstate
+            the error. If the finest grid has the least value, its error is capped at that value.
         tolerance: From the value to an error that is small enough. By default none is.
     """
     solved: list[Solved] = []

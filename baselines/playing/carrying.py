@@ -1,8 +1,8 @@
 """Windows of history played in order, each from the energy that the last one left.
 
-A year's money must not count energy that nobody bought. So it is taken from a cycle: every window
-once, ending with the energy that it began with. The history is played round into its start again,
-and the cycle begins after a run-up, in which the battery forgets its first charge.
+Yearly revenue must not include selling the initial charge. So it is measured over a cycle: every
+window once, ending with the energy that it began with. The history wraps around, and the cycle
+begins after a warm-up, which removes the effect of the initial energy.
 """
 
 import dataclasses
@@ -19,12 +19,12 @@ from baselines.playing.player import Player
 from storage_envs.envs.scenario import Scenario
 
 _ROUNDING_HOURS = 1e-6
-_RUN_UP_HOURS = 7 * 24  # in which a battery that is of any use has been full or empty
+_WARM_UP_HOURS = 7 * 24  # in which a battery that is of any use has been full or empty
 
 
-def run_up(scenario: Scenario) -> int:
+def warm_up_windows(scenario: Scenario) -> int:
     """How many windows come before a cycle."""
-    return math.ceil(_RUN_UP_HOURS / calendar_hours(scenario).mean())
+    return math.ceil(_WARM_UP_HOURS / calendar_hours(scenario).mean())
 
 
 def calendar_hours(scenario: Scenario) -> np.ndarray:
@@ -61,12 +61,12 @@ def scheduled_table(idle: pd.DataFrame, schedule: Schedule) -> pd.DataFrame:
 
 
 def cycle_of(table: pd.DataFrame, idle: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
-    """The steps after the run-up, with rewards that a battery could earn over and over.
+    """The steps after the warm-up, with rewards that a battery could earn over and over.
 
-    Where they do not end with the energy that they began with, some moves could not be repeated.
-    Those earn, over idle, only for the share of them that could.
+    If the final energy differs from the initial, repeating the cycle would hit a limit of the
+    battery. So each step's gain over idle is scaled by the share of its move that stays feasible.
     """
-    in_cycle = table["seed"] >= table["seed"].iloc[0] + run_up(scenario)
+    in_cycle = table["seed"] >= table["seed"].iloc[0] + warm_up_windows(scenario)
     cycle, at_rest = table[in_cycle], idle[in_cycle]
     moves = (cycle["energy_after"] - cycle["energy_before"]).to_numpy()
     shares = _repeatable_shares(moves, scenario.model.parameters["capacity"])
@@ -101,14 +101,14 @@ def _repeatable_shares(moves: np.ndarray, capacity: float) -> np.ndarray:
 def foreseen_cycle(
     foresight: Callable[[Scenario, pd.DataFrame], Schedule], idle: pd.DataFrame, scenario: Scenario
 ) -> pd.DataFrame:
-    """Foresight's cycle. It starts empty and sees a run-up past the end, or it would spend energy
-    that the next cycle needs."""
+    """The cycle under perfect foresight, from empty. Its horizon is extended by a warm-up, so that
+    it does not drain the battery at the end."""
     assert scenario.windows is not None
     windows, last = len(scenario.windows.starts), idle["seed"].iloc[-1]
     by_seed = dict(list(idle.groupby("seed")))
     beyond = [
         by_seed[last + 1 - windows + ahead % windows].assign(seed=last + 1 + ahead)
-        for ahead in range(run_up(scenario))
+        for ahead in range(warm_up_windows(scenario))
     ]
     extended = pd.concat([idle, *beyond], ignore_index=True)
     model = scenario.model

@@ -102,7 +102,7 @@ def _play_side_by_side(player: Player, simulator: Simulator, act: Act) -> Iterat
 
 
 class _Episode(NamedTuple):
-    """As the bare environment met it, which is all it takes to play it again."""
+    """An episode's first state and the actions that the bare environment received, for replay."""
 
     actions: np.ndarray
     opening: np.ndarray

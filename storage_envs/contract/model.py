@@ -77,7 +77,7 @@ def state_type(**fields: Any) -> np.dtype:
 
 
 class Dynamics(NamedTuple):
-    """A market's state and three functions, each given the result of `Model.constants` first.
+    """A market's state and functions, whose first argument is the result of `Model.constants`.
 
     No random draw may depend on an action, so that a seed fixes the market for every policy.
     """
@@ -92,8 +92,8 @@ class Dynamics(NamedTuple):
     observe: Callable[..., None]
     """(market, state, out): write the observation."""
     redraw: Callable[..., None] | None = None
-    """(market, state): draw again whatever the state holds of the future and `observe` hides. A
-    market that draws ahead needs it, or a fork would know that much."""
+    """(market, state): resample any future values that the state holds and `observe` hides. A
+    market that samples ahead needs it, or a fork would leak those values to a planner."""
 
 
 class Feature(NamedTuple):
@@ -145,7 +145,7 @@ class Model(Parameters, abc.ABC):
     series_units: ClassVar[dict[str, str]] = {}
     """The data that it can be fitted to and can replay, the main one first, with their units."""
     stand_in_series: ClassVar[str | None] = None
-    """Another of those, which serves as the main one too if that is not given."""
+    """The key of `series_units` to fall back on when the main series is not given."""
     series_have_columns: ClassVar[bool] = False
     """Whether each of those is a DataFrame of several, such as one for each home."""
     calibration: ClassVar[str | None] = None
@@ -225,7 +225,7 @@ class Model(Parameters, abc.ABC):
         return self.windows(**series)
 
     revenue_of_all_discharges: ClassVar[str | None] = None
-    """The `revenue_*` column, if any, that all discharges earn together, whichever step pays it."""
+    """The `revenue_*` column, if any, that depends on all discharges jointly, not on one step's."""
 
     @property
     def links_windows(self) -> bool:
@@ -256,7 +256,7 @@ class Model(Parameters, abc.ABC):
             panel.step(table["time"], table[column], where="post")
 
     def action_masks(self, states: np.ndarray) -> np.ndarray:
-        """For each state, which discrete actions the battery can carry out uncut."""
+        """For each state, which discrete actions are feasible without clipping."""
         space = self.action_space()
         if not isinstance(space, spaces.Discrete):
             raise NoActionMasks(f"{self.name} has continuous actions, so it has no action masks")

@@ -28,8 +28,8 @@ class Kernels(NamedTuple):
 
 
 @inlined
-def _admit(action: np.ndarray, choices: int) -> bool:
-    """Whether an action is legal. A continuous one (no choices) is cut to [-1, 1] in place."""
+def _validate_and_clip(action: np.ndarray, choices: int) -> bool:
+    """Whether an action is legal. A continuous one (no choices) is clipped to [-1, 1] in place."""
     if choices:
         return 0 <= action[0] < choices and action[0] == math.floor(action[0])
     for part in range(len(action)):
@@ -40,8 +40,9 @@ def _admit(action: np.ndarray, choices: int) -> bool:
 
 
 @inlined
-def _cut_all(actions: np.ndarray) -> bool:
-    """`_admit` for a batch of continuous actions, without branches so that it is vectorised."""
+def _clip_all(actions: np.ndarray) -> bool:
+    """`_validate_and_clip` for a batch of continuous actions, without branches so that it is
+    vectorised."""
     parts, legal = actions.flat, True
     for index in range(actions.size):
         legal &= not math.isnan(parts[index])
@@ -103,7 +104,7 @@ def kernels_of(dynamics: Dynamics) -> Kernels:
         observation: np.ndarray,
     ) -> tuple[bool, float, bool, float]:
         state = states[0]
-        if not _admit(action, choices):
+        if not _validate_and_clip(action, choices):
             return False, 0.0, False, 0.0
         state.reward = advance(market, state, action)
         state.step += 1
@@ -127,9 +128,9 @@ def kernels_of(dynamics: Dynamics) -> Kernels:
         final_times: np.ndarray,
     ) -> int:
         # All are checked before any is used, so that a refused step changes nothing.
-        if choices or not _cut_all(actions):
+        if choices or not _clip_all(actions):
             for index in range(len(states)):
-                if not states[index].done and not _admit(actions[index], choices):
+                if not states[index].done and not _validate_and_clip(actions[index], choices):
                     return index
         for index in range(len(states)):
             state = states[index]

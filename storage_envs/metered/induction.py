@@ -31,11 +31,11 @@ from storage_envs.metered.settlement import (
 
 # A move this close to a whole number of cells is one.
 CELL_ROUNDING = 1e-9
-# As shares of the values: a rise that is only rounding, and a gain too small to move for.
+# Relative tolerances: for a rise in value to count as 0, and for two action values to tie.
 _FLAT = 1e-14
 _TIE = 1e-12
 _ROWS_AT_ONCE = 4
-# As a share of the gap between two levels: one of the model's own, but for a float32's rounding.
+# An outcome this close to a level, as a share of the gap to the next, is that level in float32.
 _SAME_LEVEL = 1e-3
 
 
@@ -107,8 +107,8 @@ def expect(
     reachable: np.ndarray,
     after: np.ndarray,
 ) -> None:
-    """Write W from the point `first` on. `reachable` is room for the states that have a
-    probability.
+    """Write the expected next value W into `after`, from grid point `first` on. `reachable` is
+    scratch space for the next states whose probability is above 0.
 
     Fitted chains are sparse, so adding four of their rows at a time beats a matrix product.
     """
@@ -193,7 +193,7 @@ def interpolate_row(
     outcome: float,
     out: np.ndarray,
 ) -> None:
-    """Write the next state's distribution, from an outcome that may lie between two states'.
+    """Write the next state's distribution, from an outcome that may lie between two levels.
 
     A real deviation is seldom one of the chain's levels. Mixing the transition rows of its state
     and of the neighbour on its side interpolates their expected values linearly.

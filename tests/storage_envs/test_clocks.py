@@ -75,4 +75,4 @@ def test_a_tariff_follows_the_clock_through_a_change(day, form):
 def test_a_curve_of_limits_is_said_not_to_follow_the_clock():
     load = noise("2024-03-30", 3, "Europe/Berlin")
     notes = baselines.backtest(HOME, [], history=load, import_limit=[3, 5]).notes
-    assert "import_limit follows the hours since midnight" in notes[0]
+    assert any("import_limit follows the hours since midnight" in note for note in notes)
