@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Callable
-from typing import Any, Protocol, TypeAlias, runtime_checkable
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from gymnasium import spaces
@@ -17,20 +17,6 @@ class Predictor(Protocol):
     """Anything with Stable-Baselines3's `predict`. It may leave out the optional arguments."""
 
     def predict(self, observation: Any, /) -> Any: ...
-
-
-@runtime_checkable
-class Carrying(Protocol):
-    """A policy that plays differently when each window of history leads into the next."""
-
-    def with_carry(self) -> "PolicyLike": ...
-
-
-@runtime_checkable
-class TrainedOnMarket(Protocol):
-    """A policy that knows which market it was trained on, and refuses any other."""
-
-    def _require_market(self, model: Model) -> None: ...
 
 
 PolicyLike: TypeAlias = Predictor | Callable[..., Any] | str

@@ -16,7 +16,6 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 
-from baselines.contract.policy import Carrying, Policy
 from baselines.contract.step import Step
 from baselines.playing.calling import Caller
 from baselines.playing.player import Playable, Player, player_of
@@ -51,9 +50,7 @@ def play(
         yield from _replay(player, seeds, _play_in_turn(player, seeds, carry_at))
         return
     # A policy may hold so much for each window of history that it asks for a few at a time.
-    at_once = None
-    if scenario.windows and isinstance(player.policy, Policy):
-        at_once = player.policy.windows_at_once
+    at_once = getattr(player.policy, "windows_at_once", None) if scenario.windows else None
     size = at_once or len(seeds)
     for first in range(0, len(seeds), size):
         simulator = _started(scenario, seeds[first : first + size])
@@ -143,7 +140,7 @@ class _Tape:
 
 def _play_in_turn(player: Player, seeds: range, carry_at: np.ndarray | None) -> list[_Episode]:
     policy = player.policy
-    if carry_at is not None and isinstance(policy, Carrying):
+    if carry_at is not None and hasattr(policy, "with_carry"):
         policy = policy.with_carry()
     caller, tape = player.caller_for(policy), _Tape(player.wrapping.scenario)
     episodes, started = [], time.monotonic()

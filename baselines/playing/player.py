@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from baselines.contract.policy import Policy, PolicyLike, TrainedOnMarket
+from baselines.contract.policy import PolicyLike
 from baselines.contract.warning import ScoreWarning
 from baselines.playing.calling import Caller, takes_batches
 from baselines.playing.vector_wrappers import VectorWrapper, is_a, view_of
@@ -22,7 +22,8 @@ class Player:
         self.takes_batches = takes_batches(policy) and not wrapping.wrappers
         self._view_wrappers = _view_wrappers_for(policy, wrapping)
         self.caller_for(policy)  # which refuses what is no policy
-        if isinstance(policy, TrainedOnMarket):
+        # Hooks are found by name, as a user's wrapper may forward them to one of our policies.
+        if hasattr(policy, "_require_market"):
             policy._require_market(wrapping.scenario.model)
         elif hasattr(policy, "observation_space") and hasattr(policy, "predict"):
             self._require_spaces_of_training()
@@ -34,7 +35,7 @@ class Player:
 
     def announce(self, states: np.ndarray) -> None:
         """Tell a baseline that looks at earlier windows of history which ones begin."""
-        if isinstance(self.policy, Policy):
+        if hasattr(self.policy, "begin_episodes"):
             self.policy.begin_episodes(self.wrapping.scenario, states)
 
     def _require_spaces_of_training(self) -> None:

@@ -518,3 +518,19 @@ def test_members_in_other_processes_are_played_only_if_they_are_bare():
     finally:
         bare.close()
         wrapped.close()
+
+
+def test_a_wrapper_that_forwards_a_policys_hooks_plays_as_the_policy_does():
+    class Forwarding:
+        batched = True
+
+        def __init__(self, inner):
+            self.inner = inner
+
+        def __getattr__(self, name):
+            return getattr(vars(self).get("inner"), name)
+
+    env = gym.make("storage_envs/GridBattery-v0", steps=24)
+    policies = "yesterday", Forwarding(baselines.policy("yesterday", env))
+    own, forwarded = (baselines.rollout(each, env, episodes=3)["reward"] for each in policies)
+    assert own.abs().sum() > 0 and forwarded.tolist() == own.tolist()
