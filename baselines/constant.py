@@ -7,14 +7,13 @@ import math
 import numpy as np
 from gymnasium import spaces
 
+from baselines.candidates import SEARCH_SEED, mean_returns, ranked, search_seeds
 from baselines.contract.policy import Rule
 from storage_envs.contract.model import Model
 from storage_envs.envs.kernels import NEVER_RESET
 from storage_envs.envs.scenario import Scenario
 from storage_envs.envs.simulator import Simulator
 
-# Scores start from seed 0, and validation from twice this.
-SEARCH_SEED = 2**39
 _STEPS_A_ROUND = 1e7
 _FEWEST_EPISODES, _MOST_EPISODES = 16, 4000
 _MOST_CHOICES, _FINALISTS = 2000, 4
@@ -51,21 +50,25 @@ def _has_many_parts(model: Model) -> bool:
 
 
 def _ranked(model: Model, actions: np.ndarray) -> np.ndarray:
-    """From the best down, by the mean return on the same episodes. Equals keep their order."""
-    _, steps = _hold(Simulator(Scenario(model), _FEWEST_EPISODES), actions[0])
-    affordable = _STEPS_A_ROUND / (len(actions) * steps * model.inner_steps)
+    """From the best down, on as many episodes as a round can afford."""
+    steps = _mean_length(model, actions[0]) * model.inner_steps
+    affordable = _STEPS_A_ROUND / (len(actions) * steps)
     if _has_many_parts(model):
         affordable /= math.prod(model.action_space().shape or ())
-    episodes = int(np.clip(affordable, _FEWEST_EPISODES, _MOST_EPISODES))
-    simulator = Simulator(Scenario(model), episodes)
-    means = np.array([_hold(simulator, action)[0] for action in actions])
-    return actions[np.argsort(-means, kind="stable")]
+    seeds = search_seeds(int(np.clip(affordable, _FEWEST_EPISODES, _MOST_EPISODES)))
+    shape = model.action_space().shape or (1,)
+
+    def hold(observations: np.ndarray, held: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(held.reshape(len(held), -1), (len(held), *shape))
+
+    return ranked(actions, mean_returns(model, hold, actions, seeds, _WHOLE_EPISODE))
 
 
-def _hold(simulator: Simulator, action: np.ndarray) -> tuple[float, float]:
-    """The mean return and the mean length of episodes in which one action is held."""
+def _mean_length(model: Model, action: np.ndarray) -> float:
+    """In steps, of episodes in which one action is held."""
+    simulator = Simulator(Scenario(model), _FEWEST_EPISODES)
     simulator.seed(SEARCH_SEED)
     simulator.reset()
     actions = np.broadcast_to(action, (simulator.size, *simulator.action_shape))
-    outcome = simulator.step(actions, NEVER_RESET, repeats=_WHOLE_EPISODE)
-    return outcome.rewards.mean(), simulator.states["step"].mean()
+    simulator.step(actions, NEVER_RESET, repeats=_WHOLE_EPISODE)
+    return simulator.states["step"].mean()

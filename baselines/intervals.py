@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 # Distances at which an interval's end is looked for, as multiples of the delta method's.
 _REACHES = 2.0 ** np.arange(-2, 5)
@@ -65,7 +66,7 @@ def ratio_interval(
         inner = score
         for outer in score + (by_delta - score) * _REACHES:
             if overshoot(outer) > 0:
-                return float(optimize.brentq(overshoot, inner, outer))
+                return float(scipy.optimize.brentq(overshoot, inner, outer))
             inner = outer
         return float(inner)  # the denominator may be 0, so the interval may be unbounded
 

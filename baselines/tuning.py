@@ -13,13 +13,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from baselines.cache import compute_or_load
-from baselines.constant import SEARCH_SEED
+from baselines.candidates import MOST_ENTRIES, SEARCH_SEED, mean_returns, ranked, search_seeds
 from baselines.contract.policy import Policy
 from baselines.contract.solution import Arrays
 from storage_envs.contract.model import Model
-from storage_envs.envs.kernels import NEVER_RESET
-from storage_envs.envs.scenario import Scenario
-from storage_envs.envs.simulator import Simulator
 from storage_envs.output.progress import tracked
 
 Numbers: TypeAlias = Mapping[str, np.ndarray]
@@ -29,7 +26,6 @@ _ROUNDS, _CANDIDATES, _BEST_KEPT = 14, 32, 8  # enough for about eight numbers t
 _FIRST_STD = 0.2  # as a share of each range
 _STD_KEPT = 0.3  # from one round to the next, so that one lucky round does not end the search
 _MOST_DECISIONS = 2000  # a longer episode is judged by its beginning
-_MOST_ENTRIES = 2e6  # in the observations of a batch, which bounds memory and the time of a step
 
 
 class Range(NamedTuple):
@@ -117,14 +113,13 @@ def _tuned(kind: type[TunedRule], model: Model) -> _Tuned:
 def _idle_earns_more(rule: TunedRule, numbers: np.ndarray) -> bool:
     """On new episodes, of which there are as many as a round plays."""
     episodes = _episodes_a_round(rule)
-    first_seed = SEARCH_SEED + _ROUNDS * episodes
-    seeds = range(first_seed, first_seed + episodes * _CANDIDATES // 2)
-    idle = mean_returns(_Idle(rule), np.zeros((1, 0)), seeds)
-    return idle[0] > mean_returns(rule, numbers[None], seeds)[0]
+    seeds = search_seeds(episodes * _CANDIDATES // 2, skipped=_ROUNDS * episodes)
+    idle = returns_of_rule(_Idle(rule), np.zeros((1, 0)), seeds)
+    return idle[0] > returns_of_rule(rule, numbers[None], seeds)[0]
 
 
 def _episodes_a_round(rule: TunedRule) -> int:
-    affordable = int(_MOST_ENTRIES / (_CANDIDATES * rule.model.observation_space().shape[0]))
+    affordable = int(MOST_ENTRIES / (_CANDIDATES * rule.model.observation_space().shape[0]))
     return max(min(rule.episodes_a_round, affordable), 1)
 
 
@@ -133,46 +128,24 @@ def _search(rule: TunedRule) -> np.ndarray:
     std = _FIRST_STD * (high - low)
     episodes = _episodes_a_round(rule)
     generator = np.random.default_rng(SEARCH_SEED)
-    first_seeds = range(SEARCH_SEED, SEARCH_SEED + _ROUNDS * episodes, episodes)
-    for first_seed in tracked(first_seeds, "Tuning the rule"):
+    for played in tracked(range(0, _ROUNDS * episodes, episodes), "Tuning the rule"):
         # In opposite pairs, which cancel where a number makes no difference.
         draws = generator.standard_normal((_CANDIDATES // 2, len(mean)))
-        candidates = (mean + std * np.hstack([draws, -draws]).reshape(-1, len(mean))).clip(
-            low, high
-        )
-        returns = mean_returns(rule, candidates, range(first_seed, first_seed + episodes))
-        best = candidates[np.argsort(-returns, kind="stable")[:_BEST_KEPT]]
+        paired = np.hstack([draws, -draws]).reshape(-1, len(mean))
+        candidates = (mean + std * paired).clip(low, high)
+        returns = returns_of_rule(rule, candidates, search_seeds(episodes, skipped=played))
+        best = ranked(candidates, returns)[:_BEST_KEPT]
         # About the old mean, so that the spread stays wide while the mean is still moving.
         std = _STD_KEPT * std + (1 - _STD_KEPT) * np.sqrt(np.mean((best - mean) ** 2, axis=0))
         mean = best.mean(0)
     return mean
 
 
-def mean_returns(rule: TunedRule, candidates: np.ndarray, seeds: range) -> np.ndarray:
+def returns_of_rule(rule: TunedRule, candidates: np.ndarray, seeds: range) -> np.ndarray:
     """For each row of numbers, the rule's mean return on the episodes of these seeds."""
-    scenario, names = Scenario(rule.model), list(rule.ranges())
-    simulator = Simulator(scenario, len(seeds))
-    simulator.seed(seeds.start)
-    observations = np.tile(simulator.reset(), (len(candidates), 1))
-    simulator = _resumed(scenario, np.tile(simulator.states, len(candidates)))
-    players = np.arange(len(candidates)).repeat(len(seeds))
-    numbers = dict(zip(names, candidates.T[:, players], strict=True))
-    totals = np.zeros(len(candidates))
-    for _ in range(_MOST_DECISIONS):
-        actions = rule.decide(observations, numbers).reshape(-1, *simulator.action_shape)
-        outcome = simulator.step(actions, NEVER_RESET, rule.steps_held)
-        totals += np.bincount(players, outcome.rewards, len(candidates))
-        observations, running = outcome.observations, ~simulator.states["done"]
-        if not running.any():
-            break
-        if running.mean() < 0.5:  # episodes of random length leave a long tail of few
-            simulator = _resumed(scenario, simulator.states[running])
-            observations, players = observations[running], players[running]
-            numbers = {name: values[running] for name, values in numbers.items()}
-    return totals / len(seeds)
+    names = list(rule.ranges())
 
+    def decide(observations: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return rule.decide(observations, dict(zip(names, rows.T, strict=True)))
 
-def _resumed(scenario: Scenario, states: np.ndarray) -> Simulator:
-    simulator = Simulator(scenario, len(states))
-    simulator.states[:], simulator.started = states, True
-    return simulator
+    return mean_returns(rule.model, decide, candidates, seeds, rule.steps_held, _MOST_DECISIONS)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from baselines.constant import SEARCH_SEED
+from baselines.candidates import mean_returns, search_seeds
 from baselines.contract.policy import Policy
 from baselines.demand.decoding import Decoder, Moment, is_on_peak
 from baselines.demand.grids import highest_import, net_loads
@@ -15,9 +15,6 @@ from baselines.demand.tuned_rule import DemandRule
 from baselines.metered.heuristics import levels_ahead, self_consumption
 from baselines.metered.planning import plan_actions
 from storage_envs.demand.model import DemandModel
-from storage_envs.envs.kernels import NEVER_RESET
-from storage_envs.envs.scenario import Scenario
-from storage_envs.envs.simulator import Simulator
 from storage_envs.metered.constants import scales_of
 from storage_envs.metered.dynamics import OUTCOME
 from storage_envs.metered.market import IMPORT_LIMIT
@@ -128,17 +125,15 @@ def _best_threshold(rule: type[_ThresholdRule], model: DemandModel) -> float:
 
 
 def _best_among(rule: type[_ThresholdRule], model: DemandModel, thresholds: list[float]) -> float:
-    """All are played side by side, on the same episodes. Of equals the highest is taken, which
-    leaves the most energy for a load that the model lacks."""
-    episodes = rule.search_episodes
-    policy = rule(model, np.repeat(thresholds, episodes))
-    simulator = Simulator(Scenario(model), len(thresholds) * episodes)
-    simulator.seed([SEARCH_SEED + episode for episode in range(episodes)] * len(thresholds))
-    observations, returns = simulator.reset(), np.zeros(simulator.size)
-    for _ in range(model.days * model.steps):
-        observations, rewards, *_ = simulator.step(policy.predict(observations)[0], NEVER_RESET)
-        returns += rewards
-    means = returns.reshape(-1, episodes).mean(1)
+    """Of equals the highest is taken, which leaves the most energy for a load that the model
+    lacks."""
+    policy = rule(model, threshold=0.0)
+
+    def decide(observations: np.ndarray, threshold_of_row: np.ndarray) -> np.ndarray:
+        policy.threshold = threshold_of_row
+        return policy.predict(observations)[0]
+
+    means = mean_returns(model, decide, np.array(thresholds), search_seeds(rule.search_episodes))
     return float(np.max(thresholds, where=np.isclose(means, means.max(), _TIE, 0), initial=0))
 
 

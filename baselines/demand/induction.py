@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_envs.compiler.decorators import compiled, inlined
+from storage_envs.compiler.references import by_reference
 from storage_envs.demand.tariff import PeakTariff, charge_of
 from storage_envs.metered.induction import (
     CELL_ROUNDING,
@@ -47,6 +48,7 @@ from storage_envs.parts.searching import count_up_to
 _TIE = 1e-13  # as a share of the value: a gain too small to move for
 
 
+@by_reference
 class Levels(NamedTuple):
     """The peaks at which values are held, in rising order. The last allows any import."""
 
@@ -55,6 +57,7 @@ class Levels(NamedTuple):
     charges: np.ndarray
 
 
+@by_reference
 class Facing(NamedTuple):
     """What each of some batteries faces, all at one step of one day."""
 
@@ -90,8 +93,8 @@ def sweep(
             terms = terms_at(site, curves, step, outcome_at(site, curves, step, site.levels[state]))
             for level in range(count):
                 cap = levels.peaks[level] if level + 1 < count and on_peak[step] else math.inf
-                breakpoints = _breakpoints_within(site, terms, cap, points - 1, moves, rewards)
-                take_best(after[level], moves[:breakpoints], rewards, best[level])
+                breakpoint_count = _breakpoints_within(site, terms, cap, points - 1, moves, rewards)
+                take_best(after[level], moves[:breakpoint_count], rewards, best[level])
             if levels.tariff.price > 0 and on_peak[step]:
                 _try_discharging_all(site, levels, terms, after, best)
             for level in range(count - 2, -1, -1):

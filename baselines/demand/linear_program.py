@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, sparse
+import scipy
+from scipy import sparse
 
 from baselines.contract.warning import ScoreWarning
 from baselines.demand.bills import terms_of_bills
@@ -63,11 +64,11 @@ def by_program(model: DemandModel, idle: pd.DataFrame, terminal_price: float) ->
     ]
     sizes = [len(each) for each in costs]
     most = np.append(pieces.widths, np.repeat([model.capacity, np.inf, np.inf, 1, 1], sizes[1:]))
-    found = optimize.milp(
+    found = scipy.optimize.milp(
         np.concatenate(costs),
         constraints=_constraints(model, pieces, idle, switched),
         integrality=np.repeat([0, 0, 0, 0, len(tariff.fees) > 1, 1], sizes),
-        bounds=optimize.Bounds(0, most),
+        bounds=scipy.optimize.Bounds(0, most),
         options={"mip_rel_gap": _GAP, "time_limit": _SECONDS_FOR_A_PERIOD * len(seeds)},
     )
     if found.x is None:
@@ -114,7 +115,7 @@ def _needing_switches(pieces: _Pieces) -> np.ndarray:
 
 def _constraints(
     model: DemandModel, pieces: _Pieces, idle: pd.DataFrame, switched: np.ndarray
-) -> optimize.LinearConstraint:
+) -> "scipy.optimize.LinearConstraint":
     periods, terms = pd.factorize(idle["seed"])[0], terms_of_bills(idle)
     steps, count, least_peaks = len(periods), len(pieces.steps), terms["least_peak"].to_numpy()
     moved = _picking(pieces.steps, steps).T
@@ -149,7 +150,7 @@ def _constraints(
     blocks, lower, upper = zip(*rows, strict=True)
     heights = [next(block.shape[0] for block in row if block is not None) for row in blocks]
     limits = (np.concatenate(list(map(np.broadcast_to, side, heights))) for side in (lower, upper))
-    return optimize.LinearConstraint(sparse.block_array(blocks), *limits)
+    return scipy.optimize.LinearConstraint(sparse.block_array(blocks), *limits)
 
 
 def _picking(columns: np.ndarray, count: int, weights: np.ndarray | float = 1) -> sparse.csr_array:

@@ -5,8 +5,8 @@ charge and discharge at once, but never gains by it: the net move alone draws an
 """
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import linprog
 
 from baselines.contract.policy import Rule
 from baselines.playing.episodes import play
@@ -64,7 +64,7 @@ class _Program:
         highest = np.concatenate([*map(np.ravel, by_home), np.full(2 * model.steps, np.inf)])
         import_limit, export_limit = np.multiply(model.feeder_limits, model.step_hours)
         headroom = np.concatenate([import_limit - needs.sum(1), export_limit + needs.sum(1)])
-        result = linprog(
+        result = scipy.optimize.linprog(
             self._costs,
             self._excess,
             headroom[self._is_limited],

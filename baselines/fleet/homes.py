@@ -5,9 +5,8 @@ concave in the battery's move, with three linear pieces, and so the value is con
 
     V(t, state, energy) = max over move of reward(move) + E[V(t + 1, next state, energy + move)]
 
-A value is kept as its tangents at evenly spaced energies. They lie above it, an average of tangents
-is a tangent of the average, and each step is solved exactly on the next one's tangents. So what is
-kept is an upper bound at every energy, on any grid. A home's state is `sky * load states + load`.
+Each step is solved exactly on the next one's tangents, which gives an upper bound. A home's state
+is `sky * load states + load`.
 """
 
 from collections.abc import Iterator
@@ -15,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from baselines.numerics.concave import Tangents, merge_by_slope, tangents
 from storage_envs.compiler.decorators import inlined
 from storage_envs.fleet.dynamics import Market
 from storage_envs.fleet.model import FleetModel
@@ -41,26 +41,6 @@ def move_pieces(market: Market, kind: int, step: int, net_load: float, price: fl
     return (lowest, 0.0, balancing, highest), (to_export, selling / charging, from_grid)
 
 
-class Tangents(NamedTuple):
-    """Concave functions of energy, each by its tangents along the last axis."""
-
-    values: np.ndarray
-    slopes: np.ndarray
-    edges: np.ndarray
-    """From 0 to the capacity, the energies between which each tangent is the lowest."""
-
-
-def _tangents(energies: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> Tangents:
-    widths, breakpoints = np.diff(energies), -np.diff(slopes)
-    to_crossing = (np.diff(values) - slopes[..., 1:] * widths) / np.where(
-        breakpoints > 0, breakpoints, np.inf
-    )
-    edges = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
-    edges[..., 1:] = energies
-    edges[..., 1:-1] += to_crossing.clip(0, widths)
-    return Tangents(values, slopes, edges)
-
-
 @inlined
 def _back_up(
     market: Market,
@@ -71,12 +51,7 @@ def _back_up(
     slopes: np.ndarray,
     moves: np.ndarray,
 ) -> None:
-    """The exact best move, value and slope at each energy of the grid, by kind and state.
-
-    The value's pieces are those of `later` and of the move, merged by falling slope. The walk
-    starts below empty, where the largest charge just reaches 0. Each further unit of energy is
-    then either kept, or makes the move smaller.
-    """
+    """The exact best move, value and slope at each energy of the grid, by kind and state."""
     kinds, states, points = values.shape
     for kind in range(kinds):
         spacing = market.capacities[kind] / (points - 1)
@@ -89,28 +64,9 @@ def _back_up(
             value -= (tariff + prices[sky]) * net_load * market.step_hours
             for piece in range(3):
                 value -= costs[piece] * (max(edges[piece + 1], 0.0) - max(edges[piece], 0.0))
-            kept_edges, marginal_values = later.edges[kind, state], later.slopes[kind, state]
-            energy, move, piece, kept_piece, point = -edges[3], edges[3], 2, 0, 0
-            while point < points:
-                keeps = kept_piece < len(marginal_values) and (
-                    piece < 0 or marginal_values[kept_piece] > costs[piece]
-                )
-                if keeps:
-                    slope = marginal_values[kept_piece]
-                    length = kept_edges[kept_piece + 1] - kept_edges[kept_piece]
-                    kept_piece += 1
-                else:
-                    slope, length = costs[piece], edges[piece + 1] - edges[piece]
-                    piece -= 1
-                is_last = piece < 0 and kept_piece == len(marginal_values)
-                while point < points and (point * spacing < energy + length or is_last):
-                    beyond = point * spacing - energy
-                    values[kind, state, point] = value + slope * beyond
-                    slopes[kind, state, point] = slope
-                    moves[kind, state, point] = move if keeps else move - beyond
-                    point += 1
-                energy, value = energy + length, value + slope * length
-                move -= 0.0 if keeps else length
+            kept = later.edges[kind, state], later.slopes[kind, state]
+            best = values[kind, state], slopes[kind, state], moves[kind, state]
+            merge_by_slope(edges, costs, value, *kept, spacing, *best)
 
 
 class Stage(NamedTuple):
@@ -137,9 +93,9 @@ class Homes:
     def stages(self, prices: np.ndarray) -> Iterator[Stage]:
         """From the last step to the first, at the feeder's prices by step and sky."""
         slopes = np.full(self.shape, self.model.terminal_price)
-        values = slopes * self.energies
+        values, spacings = slopes * self.energies, self.energies[..., -1] / self.cells
         for step in reversed(range(self.model.steps)):
-            later = _tangents(self.energies, self.transitions @ values, self.transitions @ slopes)
+            later = tangents(self.transitions @ values, self.transitions @ slopes, spacings)
             values, slopes, moves = np.empty((3, *self.shape))
             _back_up(self.market, step, prices[step], later, values, slopes, moves)
             yield Stage(step, values, slopes, moves, later)

@@ -7,7 +7,8 @@ breaking the limit costs. So the batteries give way in the order of what that co
 
 import numpy as np
 
-from baselines.fleet.homes import Tangents, move_pieces
+from baselines.fleet.homes import move_pieces
+from baselines.numerics.concave import Tangents
 from storage_envs.compiler.decorators import compiled, inlined
 from storage_envs.fleet.dynamics import Market, battery_of
 from storage_envs.fleet.spaces import Seen

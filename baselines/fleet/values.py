@@ -3,8 +3,9 @@
 import numpy as np
 
 from baselines.contract.market import require_work
-from baselines.fleet.homes import Homes, Tangents
+from baselines.fleet.homes import Homes
 from baselines.fleet.lagrangian import dual_offsets
+from baselines.numerics.concave import Tangents
 from storage_envs.fleet.model import FleetModel
 from storage_envs.fleet.spaces import Seen
 

@@ -12,6 +12,7 @@ from scipy import special
 from baselines.home.distributions import Nodes, Ratio, certain, ratios
 from baselines.numerics.piecewise import IndexedLine, height, height_on_grid, quick_height
 from storage_envs.compiler.decorators import compiled, inlined
+from storage_envs.compiler.references import by_reference
 from storage_envs.home.model import HomeModel
 from storage_envs.home.settlement import Battery, paid_energy, scheduled_energy
 
@@ -27,6 +28,7 @@ _TABLE_REACH, _TABLE_CELLS = 5.0, 2048
 _FAST = {"reassoc", "contract", "nnan", "nsz", "arcp"}
 
 
+@by_reference
 class Side(NamedTuple):
     """The calls one way, in kWh for each kW of regulation."""
 
@@ -40,6 +42,7 @@ class Side(NamedTuple):
     than the nodes make it."""
 
 
+@by_reference
 class Calls(NamedTuple):
     up: Side
     down: Side

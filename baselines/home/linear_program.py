@@ -9,7 +9,8 @@ freedoms gains anything.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse
+import scipy
+from scipy import sparse
 
 from storage_envs.home.model import HomeModel
 
@@ -66,12 +67,12 @@ def plan(model: HomeModel, futures: np.ndarray, energies: np.ndarray) -> Plans:
             (rows({SHORT_UP: 1}) + scheduled * up_slope[:, None], up * power),
             (round_trip - scheduled * down_slope[:, None], down * power - down_slope * usable),
         ]
-    constraints = [optimize.LinearConstraint(matrix, ub=limit) for matrix, limit in limits]
+    constraints = [scipy.optimize.LinearConstraint(matrix, ub=limit) for matrix, limit in limits]
     firsts = hours * np.arange(count)
     followed = np.setdiff1d(np.arange(len(load)), firsts + hours - 1)
-    constraints.append(optimize.LinearConstraint(end[firsts + hours - 1], 0, usable))
+    constraints.append(scipy.optimize.LinearConstraint(end[firsts + hours - 1], 0, usable))
     balance = end[followed] - rows({ENERGY: 1})[followed + 1]
-    constraints.append(optimize.LinearConstraint(balance, 0, 0))
+    constraints.append(scipy.optimize.LinearConstraint(balance, 0, 0))
 
     lower, upper, gains = np.zeros((3, len(load), _VARIABLES))
     upper[:, CHARGE], upper[:, DISCHARGE], upper[:, LOST] = power * on_grid, power, load
@@ -85,8 +86,8 @@ def plan(model: HomeModel, futures: np.ndarray, energies: np.ndarray) -> Plans:
     gains *= np.tile(model.discount ** np.arange(hours), count)[:, None]
     # HiGHS's tolerances are absolute, and prices by the kWh are small.
     scale = 1e4 / (np.abs(gains).max() or 1.0)
-    bounds = optimize.Bounds(lower.ravel(), upper.ravel())
-    result = optimize.milp(-scale * gains.ravel(), constraints=constraints, bounds=bounds)
+    bounds = scipy.optimize.Bounds(lower.ravel(), upper.ravel())
+    result = scipy.optimize.milp(-scale * gains.ravel(), constraints=constraints, bounds=bounds)
     if not result.success:
         raise RuntimeError(f"HiGHS could not plan the home battery: {result.message}")
     chosen = result.x.reshape(gains.shape)

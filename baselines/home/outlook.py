@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 from baselines.home.calls import Calls
 from baselines.numerics.piecewise import BrokenLine, IndexedLine, concave_hull, indexed
+from storage_envs.compiler.references import by_reference
 from storage_envs.home.model import HomeModel
 from storage_envs.home.settlement import Battery
 
 
+@by_reference
 class Outlook(NamedTuple):
     battery: Battery
     calls: Calls

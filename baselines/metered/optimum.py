@@ -22,7 +22,7 @@ from baselines.metered.grids import (
     work_of_a_cell,
 )
 from baselines.metered.paths import breakpoints_along, days_of, level_path
-from baselines.metered.tangents import is_concave, upper_openings
+from baselines.metered.tangents import is_concave, upper_starting_values
 from baselines.numerics.refinement import Solved, refine
 from storage_envs.metered.induction import back_up, final_values
 from storage_envs.metered.model import MeteredModel
@@ -135,6 +135,6 @@ def _bracketed(model: MeteredModel, cells: int) -> Solved:
     """Midway between the value by chords and that by tangents."""
     lower, start = _solved(model, cells), model.starting_energy
     fewer = max(cells // _TANGENTS_COARSER, 1)
-    openings = [upper_openings(model.site, day, fewer, start) for day in days_of(model)]
+    openings = [upper_starting_values(model.site, day, fewer, start) for day in days_of(model)]
     half_gap = (np.mean(openings, axis=0) @ model.first_state_probabilities - lower.value) / 2
     return dataclasses.replace(lower, value=lower.value + half_gap, error=abs(half_gap))

@@ -7,6 +7,7 @@ the backward induction uses, lie below it, and the tangents at those points lie 
 import numpy as np
 
 from baselines.metered.paths import breakpoints_along, days_of, level_path
+from baselines.numerics.concave import Tangents, merge_by_slope, tangents
 from storage_envs.compiler.decorators import compiled, inlined
 from storage_envs.metered.induction import final_values
 from storage_envs.metered.market import Day, Site
@@ -38,14 +39,15 @@ def is_concave(model: MeteredModel) -> bool:
     return True
 
 
-def upper_openings(site: Site, day: Day, cells: int, energy: float) -> np.ndarray:
+def upper_starting_values(site: Site, day: Day, cells: int, energy: float) -> np.ndarray:
     """For each state of the chain, an upper bound on the value of starting the day with this
     energy."""
     values = final_values(site, day, cells)
     slopes = np.full_like(values, day.terminal_price)
     for step in reversed(range(site.steps)):
         matrix = site.transitions[slice_at(step, site.steps, len(site.transitions))]
-        _back_up(site, day.curves, step, matrix @ values, matrix @ slopes, values, slopes)
+        later = tangents(matrix @ values, matrix @ slopes, site.capacity / cells)
+        _back_up(site, day.curves, step, later, values, slopes)
     return (values + slopes * (energy - np.linspace(0, site.capacity, cells + 1))).min(1)
 
 
@@ -54,74 +56,33 @@ def _back_up(
     site: Site,
     curves: np.ndarray,
     step: int,
-    after: np.ndarray,
-    after_slopes: np.ndarray,
+    later: Tangents,
     values: np.ndarray,
     slopes: np.ndarray,
 ) -> None:
     moves, rewards = np.empty(MOST_BREAKPOINTS), np.empty(MOST_BREAKPOINTS)
-    width = site.capacity / (values.shape[1] - 1)
+    edges, costs = np.empty(MOST_BREAKPOINTS), np.empty(MOST_BREAKPOINTS)
+    best_moves, spacing = np.empty(values.shape[1]), site.capacity / (values.shape[1] - 1)
     for state in range(len(values)):
         terms = terms_at(site, curves, step, outcome_at(site, curves, step, site.levels[state]))
-        breakpoints = find_breakpoints(site, terms, moves, rewards)
-        later = after[state], after_slopes[state]
-        _merge(
-            moves[:breakpoints], rewards[:breakpoints], *later, width, values[state], slopes[state]
-        )
+        count = find_breakpoints(site, terms, moves, rewards)
+        pieces = _list_pieces(moves[:count], rewards[:count], edges, costs)
+        value = rewards[count - 1] + later.values[state, 0]
+        kept = later.edges[state], later.slopes[state]
+        best = values[state], slopes[state], best_moves
+        merge_by_slope(edges, costs[:pieces], value, *kept, spacing, *best)
 
 
 @inlined
-def _merge(
-    moves: np.ndarray,
-    rewards: np.ndarray,
-    after: np.ndarray,
-    after_slopes: np.ndarray,
-    width: float,
-    values: np.ndarray,
-    slopes: np.ndarray,
-) -> None:
-    """Write the maximum of reward plus continuation value, and its slope, at each grid point.
-
-    This is the sup-convolution of two concave piecewise-linear functions, which merges their
-    segments by decreasing slope. It starts at the negative energy from which the largest charge
-    ends at 0.
-    """
-    last, kink, tangent, point = len(after) - 1, len(moves) - 1, 0, 0
-    energy, value, kept = -moves[kink], rewards[kink] + after[0], 0.0
-    slope, move_slope = 0.0, _slope_below(moves, rewards, kink)
-    while kink > 0 or tangent <= last:
-        if tangent <= last and after_slopes[tangent] >= move_slope:
-            end = _end_of_tangent(after, after_slopes, width, tangent)
-            slope, length = after_slopes[tangent], end - kept
-            tangent, kept = tangent + 1, end
-        else:
-            length = 0.0
-            if move_slope < np.inf:
-                slope, length = move_slope, moves[kink] - moves[kink - 1]
-            kink -= 1
-            move_slope = _slope_below(moves, rewards, kink)
-        while length > 0 and point <= last and point * width <= energy + length:
-            values[point], slopes[point] = value + slope * (point * width - energy), slope
-            point += 1
-        energy, value = energy + length, value + slope * length
-    values[point:], slopes[point:] = value, slope  # where rounding fell short of the last point
-
-
-@inlined
-def _slope_below(moves: np.ndarray, rewards: np.ndarray, kink: int) -> float:
-    """What the reward gains for each unit by which the move falls short of a breakpoint."""
-    if kink == 0:
-        return -np.inf
-    distance = moves[kink] - moves[kink - 1]
-    if distance <= _SAME_BREAKPOINT * (moves[-1] - moves[0]):
-        return np.inf
-    return (rewards[kink - 1] - rewards[kink]) / distance
-
-
-@inlined
-def _end_of_tangent(values: np.ndarray, slopes: np.ndarray, width: float, point: int) -> float:
-    """The energy at which the tangent at a point meets the next one."""
-    if point == len(values) - 1 or slopes[point] <= slopes[point + 1]:
-        return point * width
-    lead = values[point + 1] - slopes[point + 1] * width - values[point]
-    return point * width + min(max(lead / (slopes[point] - slopes[point + 1]), 0.0), width)
+def _list_pieces(
+    moves: np.ndarray, rewards: np.ndarray, edges: np.ndarray, costs: np.ndarray
+) -> int:
+    """Write the edges of the reward's linear pieces and each one's cost a unit, and count them."""
+    pieces, edges[0] = 0, moves[0]
+    for upper in range(1, len(moves)):
+        width = moves[upper] - moves[upper - 1]
+        if width > _SAME_BREAKPOINT * (moves[-1] - moves[0]):
+            costs[pieces] = (rewards[upper - 1] - rewards[upper]) / width
+            pieces += 1
+        edges[pieces] = moves[upper]
+    return pieces

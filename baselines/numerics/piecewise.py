@@ -1,4 +1,4 @@
-"""Piecewise-linear functions of the stored energy, or piecewise-linear functions.
+"""Piecewise-linear functions of the stored energy.
 
 Python code holds one as a `BrokenLine`. Compiled code reads one as an `IndexedLine`, and builds
 one as `corners`: an array with a row of energy and value for each, by rising energy.
@@ -8,9 +8,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from storage_envs.compiler.decorators import compiled, inlined
+from storage_envs.compiler.references import by_reference
 
 ENERGY, VALUE = range(2)
 
@@ -36,6 +37,7 @@ class BrokenLine(NamedTuple):
         return np.diff(self.values) / np.diff(self.energies)
 
 
+@by_reference
 class IndexedLine(NamedTuple):
     """A piecewise-linear function that can be read without a search."""
 
@@ -67,7 +69,7 @@ def weighted_sum(lines: Sequence[BrokenLine], weights: Sequence[float] | np.ndar
 def concave_hull(line: BrokenLine) -> BrokenLine:
     """The least concave line above this one, at the same energies."""
     widths = np.diff(line.energies)
-    slopes = optimize.isotonic_regression(line.slopes, weights=widths, increasing=False).x
+    slopes = scipy.optimize.isotonic_regression(line.slopes, weights=widths, increasing=False).x
     return BrokenLine(line.energies, np.append(line.values[0], slopes * widths).cumsum())
 
 

@@ -208,15 +208,15 @@ def _value_before(moves: np.ndarray, rewards: np.ndarray, after: np.ndarray) -> 
     from which a breakpoint leads just to a corner cut the capacity into intervals. On an interval
     each candidate's value is a line, and the result is the upper envelope of those lines.
     """
-    breakpoints, capacity = len(moves), after[-1, ENERGY]
-    found = np.empty((2 * breakpoints * (breakpoints * len(after) + 1) + 1, 2))
-    lines = np.empty((2 * breakpoints, 2))  # each one's values at the two ends of the interval
+    breakpoint_count, capacity = len(moves), after[-1, ENERGY]
+    found = np.empty((2 * breakpoint_count * (breakpoint_count * len(after) + 1) + 1, 2))
+    lines = np.empty((2 * breakpoint_count, 2))  # each one's values at the two ends of the interval
     # How many corners each breakpoint has led to or beyond.
-    passed = np.zeros(breakpoints, np.int64)
+    passed = np.zeros(breakpoint_count, np.int64)
     left, count = 0.0, 0
     while left < capacity:
         right = capacity
-        for kink in range(breakpoints):
+        for kink in range(breakpoint_count):
             while passed[kink] < len(after) and after[passed[kink], ENERGY] - moves[kink] <= left:
                 passed[kink] += 1
             if passed[kink] < len(after):

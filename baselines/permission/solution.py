@@ -17,6 +17,7 @@ from baselines.permission.arrivals import Notice, cubic_weights, restored_arriva
 from baselines.playing.player import Player
 from storage_envs.compiler.decorators import compiled, inlined
 from storage_envs.parts.scaling import unsquash
+from storage_envs.parts.searching import count_up_to
 from storage_envs.permission.dynamics import (
     ENERGY,
     LINEAR,
@@ -147,6 +148,20 @@ class PermissionSolution(Solution):
 
 
 @inlined
+def _between_levels(levels: np.ndarray, energy: float) -> tuple[int, float]:
+    """The level above an energy, and how far the energy is towards it from the one below."""
+    above = min(max(count_up_to(levels, energy), 1), len(levels) - 1)
+    return above, (energy - levels[above - 1]) / (levels[above] - levels[above - 1])
+
+
+@inlined
+def _value_of(energy: float, levels: np.ndarray, values: np.ndarray) -> float:
+    """As `np.interp`, which takes a second to compile."""
+    above, part = _between_levels(levels, energy)
+    return values[above - 1] + part * (values[above] - values[above - 1])
+
+
+@inlined
 def _blend(table: np.ndarray, row: int, layer: int, weights: np.ndarray, level: int) -> float:
     total = 0.0
     for later in range(weights.shape[0]):
@@ -166,10 +181,9 @@ def _interpolate(
 ) -> np.ndarray:
     values = np.empty(len(energies))
     for index, energy in enumerate(energies):
-        above = min(max(np.searchsorted(levels, energy), 1), len(levels) - 1)
+        above, part = _between_levels(levels, energy)
         low = _blend(table, rows[index], layers[index], weights[index], above - 1)
         high = _blend(table, rows[index], layers[index], weights[index], above)
-        part = (energy - levels[above - 1]) / (levels[above] - levels[above - 1])
         values[index] = low + part * (high - low)
     return values
 
@@ -209,7 +223,7 @@ def _choose(
     values = np.empty(len(levels))
     for index, energy in enumerate(energies):
         price = prices[index]
-        count = min(np.searchsorted(levels, energy) + 2, len(levels))
+        count = min(count_up_to(levels, energy) + 1, len(levels))
         values[:count] = 0.0
         for later in range(weights.shape[1]):
             for higher in range(weights.shape[2]):
@@ -217,7 +231,7 @@ def _choose(
                 source = table[rows[index] + later, layers[index] + higher]
                 for level in range(count):
                     values[level] += weight * source[level]
-        best = np.interp(energy, levels[:count], values[:count])
+        best = _value_of(energy, levels, values)
         least = min(min_discharge, energy) if energy >= market.least else np.inf
         rising = True  # whether keeping more energy has been paying, so that a peak lies ahead
         for piece in range(count - 1):
@@ -236,7 +250,7 @@ def _choose(
             if total > best:
                 best, amounts[index] = total, amount
         taken = discharge_of(market, energy, actions[index])
-        total = np.interp(energy - taken, levels[:count], values[:count])
+        total = _value_of(energy - taken, levels, values)
         regrets[index] = best - total - utility_of(market.utility, market.exponent, price * taken)
         state_values[index] = best
     return amounts, regrets, state_values

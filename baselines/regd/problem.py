@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_envs.compiler.decorators import inlined
+from storage_envs.compiler.references import by_reference
 from storage_envs.regd.dynamics import (
     TICKS_AN_HOUR,
     Market,
@@ -22,6 +23,7 @@ SCORE_ROUNDING = 1e-3
 """Ticks of score that a float32 observation cannot be trusted to tell apart."""
 
 
+@by_reference
 class Problem(NamedTuple):
     market: Market
     free_response: bool

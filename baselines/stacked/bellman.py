@@ -16,6 +16,7 @@ import numpy as np
 
 from baselines.contract.market import require_memory
 from storage_envs.compiler.decorators import compiled, inlined
+from storage_envs.compiler.references import by_reference
 from storage_envs.stacked.chains import joint_exits
 from storage_envs.stacked.dynamics import (
     CHARGE,
@@ -29,6 +30,7 @@ from storage_envs.stacked.dynamics import (
 from storage_envs.stacked.model import RentalModel
 
 
+@by_reference
 class Holdings(NamedTuple):
     """The feasible holdings, by committed and then stored blocks, and the neighbours of each.
 
@@ -58,6 +60,7 @@ class Holdings(NamedTuple):
         )
 
 
+@by_reference
 class Equation(NamedTuple):
     variant: int
     discount_rate: float

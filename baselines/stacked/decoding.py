@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from storage_envs.compiler.references import by_reference
 from storage_envs.parts.scaling import unsquash
 from storage_envs.stacked.dynamics import (
     COMMITTED,
@@ -26,6 +27,7 @@ from storage_envs.stacked.dynamics import (
 )
 
 
+@by_reference
 class Decoded(NamedTuple):
     energy: np.ndarray
     committed: np.ndarray

@@ -5,7 +5,8 @@ a variable that is at least every choice.
 """
 
 import numpy as np
-from scipy import optimize, sparse
+import scipy
+from scipy import sparse
 
 from baselines.contract.solution import Arrays
 from baselines.stacked.bellman import Equation, zero_values
@@ -49,7 +50,7 @@ def solve_linear_program(model: RentalModel) -> Arrays:
             [leaving - moves, *(sparse.diags_array(-rate) for rate in arrivals.T)]
         )
     choices, rewards = _choices(model, equation, events)
-    found = optimize.linprog(
+    found = scipy.optimize.linprog(
         np.arange(balance.shape[1]) < size, choices, -rewards, balance, np.zeros(size), (None, None)
     )
     if not found.success:

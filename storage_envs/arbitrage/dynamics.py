@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_envs.compiler.decorators import inlined
+from storage_envs.compiler.references import by_reference
 from storage_envs.contract.model import Dynamics, State, state_type
 from storage_envs.parts.battery import energy_after_selling, energy_sold
 from storage_envs.parts.scaling import squash
@@ -16,6 +17,7 @@ ENERGY, TIME, LAST_DAY, SINE, COSINE, PRICE, DEVIATION, PREMIUM = range(8)
 CYCLE_SINE, CYCLE_COSINE, MEAN_AHEAD = range(3)
 
 
+@by_reference
 class Market(NamedTuple):
     capacity: float
     most_bought: float  # in a step, at the meter

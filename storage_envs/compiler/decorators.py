@@ -27,6 +27,7 @@ from storage_envs.compiler.fingerprints import (
 )
 from storage_envs.compiler.numba_internals import (
     call_through_twin,
+    entry_compiler,
     keep_code_in,
     pause_collector_while_compiling,
     without_reference_counts,
@@ -51,6 +52,13 @@ _SHARED_PACKAGES = (
 @functools.cache
 def _announce(package: str) -> None:
     print(f"storage-envs: compiling {package}; later runs load it from the cache", file=sys.stderr)
+
+
+@functools.cache
+def _own_version() -> str:
+    """Of this package, which shapes the machine code as Numba does."""
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
 
 
 class _CodeFiles:
@@ -105,7 +113,7 @@ class _CodeFiles:
 
     def _checksum(self, code: bytes) -> bytes:
         switches = [os.environ.get(f"NUMBA_{name}") for name in ("BOUNDSCHECK", "OPT", "DEBUGINFO")]
-        versions = (numba.__version__, np.__version__, sys.version)
+        versions = (numba.__version__, np.__version__, sys.version, _own_version())
         context = repr((self.current_fingerprint({}), versions, switches))
         return hashlib.sha256(context.encode() + code).digest()
 
@@ -130,7 +138,7 @@ def compiled(function: Compiled | None = None, **options: Any) -> Any:
         options = {"fastmath": False} | options
     # The project passes no function as a value, which is all that the C wrapper is for.
     numba_options: dict[str, Any] = options | {"no_cfunc_wrapper": in_project(function)}
-    numba_options["error_model"] = "numpy"
+    numba_options |= {"error_model": "numpy", "pipeline_class": entry_compiler}
     dispatcher = numba.njit(**numba_options)(function)
     pause_collector_while_compiling(dispatcher)
     if in_project(function):

@@ -6,9 +6,10 @@ cannot be followed, and so has no fingerprint.
 """
 
 import dis
+import functools
 import hashlib
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -57,14 +58,12 @@ def describe_types(argument_type: Any) -> Any:
     return str(argument_type)
 
 
-def _globals_read(code: types.CodeType) -> Iterator[str]:
+@functools.cache
+def _globals_read(code: types.CodeType) -> frozenset[str]:
     """The globals that it reads. `co_names` has attributes too, which may share their names."""
-    for instruction in dis.get_instructions(code):
-        if instruction.opname == "LOAD_GLOBAL":
-            yield instruction.argval
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _globals_read(constant)
+    own = {step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"}
+    inner = [_globals_read(each) for each in code.co_consts if isinstance(each, types.CodeType)]
+    return frozenset(own.union(*inner))
 
 
 def _describe(value: Any, of_callee: Callable[[Any], str]) -> Any:

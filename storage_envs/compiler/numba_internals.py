@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import gc
+import importlib
 import pickle
 import weakref
 from collections.abc import Callable
@@ -30,6 +31,20 @@ def without_reference_counts() -> dict[str, bool]:
     return {}
 
 
+@functools.cache
+def skip_search_for_blas() -> None:
+    """Before its first compiled call, Numba imports all of `scipy.linalg` only to see that it is
+    there. This package depends on SciPy, so it is. Code that uses it still imports it."""
+    with contextlib.suppress(Exception):
+        from numba.np import linalg
+
+        search, linalg.ensure_blas = linalg.ensure_blas, lambda: None
+        try:
+            importlib.import_module("numba.np.arraymath")
+        finally:
+            linalg.ensure_blas = search
+
+
 def pause_collector_while_compiling(dispatcher: Any) -> None:
     """Compiling makes millions of small objects, which Python's garbage collector scans in vain."""
     numbas_own = dispatcher.compile
@@ -38,12 +53,22 @@ def pause_collector_while_compiling(dispatcher: Any) -> None:
         was_running = gc.isenabled()
         gc.disable()
         try:
+            skip_search_for_blas()
             return numbas_own(*arguments, **keywords)
         finally:
             if was_running:
                 gc.enable()
 
     dispatcher.compile = compile_paused
+
+
+def entry_compiler(*arguments: Any, **keywords: Any) -> Any:
+    """A `pipeline_class` for `numba.njit`, which is chosen only when something must be compiled."""
+    if twins_work():
+        from storage_envs.compiler.pipelines import EntryCompiler
+
+        return EntryCompiler(*arguments, **keywords)
+    return numba.core.compiler.Compiler(*arguments, **keywords)
 
 
 def call_through_twin(
@@ -75,8 +100,11 @@ def _show_twins_to_callers(kind_of_dispatcher: type) -> None:
 def twins_work() -> bool:
     """Whether this version of Numba compiles a small call through a twin correctly."""
     try:
-        double = _twin(lambda number: 2 * number, {}, lambda: None)
-        return numba.njit(lambda: double(21))() == 42
+        from storage_envs.compiler.pipelines import EntryCompiler
+
+        double = _twin(lambda number: 2 * abs(number), {}, lambda: None)
+        options: dict[str, Any] = {"pipeline_class": EntryCompiler, "no_cfunc_wrapper": True}
+        return numba.njit(**options)(lambda: double(21))() == 42
     except Exception:
         return False
 
@@ -84,8 +112,9 @@ def twins_work() -> bool:
 def _twin(
     function: Callable[..., Any], options: dict[str, Any], before_compiling: Callable[[], object]
 ) -> Any:
-    no_wrappers: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    twin: Any = numba.njit(pipeline_class=_link_only_compiler(), **options | no_wrappers)(function)
+    from storage_envs.compiler.pipelines import AS_CALLEE
+
+    twin: Any = numba.njit(**options | AS_CALLEE)(function)
     numbas_own = twin.get_call_template
     constants = numba.types.IntegerLiteral, numba.types.BooleanLiteral
 
@@ -103,35 +132,6 @@ def _twin(
 
     twin.get_call_template = get_call_template
     return twin
-
-
-@functools.cache
-def _link_only_compiler() -> type:
-    from numba.core import codegen, compiler
-
-    class LinkOnlyLibrary(codegen.JITCodeLibrary):
-        def _optimize_functions(self, module: Any) -> None:
-            module.data_layout = self._codegen._data_layout
-
-        def _optimize_final_module(self) -> None:
-            pass
-
-        def _finalize_final_module(self) -> None:
-            self._finalized = True
-
-    class LinkOnlyCompiler(compiler.Compiler):
-        def compile_extra(self, function: Any) -> Any:
-            state = self.state
-            state.library = LinkOnlyLibrary(state.targetctx.codegen(), function.__qualname__)
-            state.flags = state.flags.copy()
-            state.flags.no_compile = True
-            result = super().compile_extra(function)
-            # Callers look a version up by its entry point. Any unique built-in function will do.
-            key: Callable[..., None] = [].append
-            state.targetctx.insert_user_function(key, result.fndesc, [result.library])
-            return result._replace(entry_point=key)
-
-    return LinkOnlyCompiler
 
 
 def keep_code_in(store: CodeStore, dispatcher: Any) -> None:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from storage_envs.compiler.references import by_reference
 from storage_envs.contract.model import NO_HISTORY
 from storage_envs.demand.parameters import LONGEST_MONTH, DemandParameters
 from storage_envs.demand.tariff import PeakTariff, ratcheted_peaks
@@ -34,6 +35,7 @@ class Bills(NamedTuple):
     """Whatever an id adds of its own."""
 
 
+@by_reference
 class Market(NamedTuple):
     home: home_market.Market
     tariff: PeakTariff

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_envs.compiler.decorators import inlined
+from storage_envs.compiler.references import by_reference
 
 RATCHET_BILLS = 11
 
 
+@by_reference
 class PeakTariff(NamedTuple):
     price: float
     ceilings: np.ndarray  # the highest peak of each tier but the last, with room for rounding

@@ -3,7 +3,7 @@
 import copy
 import functools
 import secrets
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 from gymnasium import spaces
@@ -12,18 +12,11 @@ from gymnasium.error import ResetNeeded
 from storage_envs.compiler.decorators import Compiled, entry_point
 from storage_envs.contract.model import Model
 from storage_envs.contract.parameters import Number, refuse
-from storage_envs.envs.kernels import ALL_LEGAL, kernels_of
+from storage_envs.envs.kernels import ALL_LEGAL, NEVER_RESET, RESET_ONLY, Batch, Outcome, kernels_of
 from storage_envs.envs.scenario import Scenario
 
 SEED = Number(at_least=0, whole=True)
 BATCH_SIZE = Number(at_least=1, at_most=10_000_000, whole=True)
-
-
-class Outcome(NamedTuple):
-    observations: np.ndarray
-    rewards: np.ndarray
-    ended: np.ndarray
-    times: np.ndarray
 
 
 def _checked_seed(seed: object) -> int:
@@ -61,7 +54,10 @@ class Simulator:
         self.seed(int(np.random.default_rng().integers(2**62)))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not callable(value)}
+        """Without the compiled code and its arguments, which are found again."""
+        kept = {name: value for name, value in vars(self).items() if not callable(value)}
+        kept.pop("_batch", None)
+        return kept
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Simulator":
         memo[id(self.market)] = self.market  # which is large, and never changes
@@ -78,9 +74,9 @@ class Simulator:
                 "that is made without history"
             )
         first_seed = secrets.randbits(62) if seed is None else _checked_seed(seed)
-        branch_many, fork = self._branch_many, object.__new__(Simulator)
+        branch_many, _, fork = self._branch_many, self._run, object.__new__(Simulator)
         vars(fork).update(vars(self))  # with the compiled code, which is slow to look up
-        vars(fork).pop("_everyone", None)
+        vars(fork).pop("_batch", None)
         fork.size = size
         fork.states = self.states[:1].repeat(size)
         fork._actions = np.zeros((size, self._actions.shape[1]))
@@ -118,19 +114,17 @@ class Simulator:
 
     def reset(self, chosen: np.ndarray | None = None) -> np.ndarray:
         """Start the next episode of every environment, or the chosen ones; return observations."""
-        if chosen is None:
-            chosen = self._everyone
-        else:
+        if chosen is not None:
             self.require_start()
-        observations = np.empty_like(self.final_observations)
-        chosen = np.array(chosen, bool)
-        self._reset_many(self.market, self._windows, self.states, chosen, observations)
+        outcome = self._blank_outcome()
+        outcome.ended[:] = True if chosen is None else chosen
+        self._run(self.market, self._batch, RESET_ONLY, 0, outcome)
         self.started = True
-        return observations
+        return outcome.observations
 
     def observe(self) -> np.ndarray:
         """What an agent sees in the present states."""
-        return self.reset(~self._everyone)
+        return self.reset(np.zeros(self.size, bool))
 
     def step(self, actions: Any, mode: int, repeats: int = 1) -> Outcome:
         """Take each action `repeats` times, or until its episode ends, and sum the rewards."""
@@ -138,10 +132,16 @@ class Simulator:
         given = self.as_numbers(actions, (self.size, *self.action_shape))
         self._actions[...] = given.reshape(self._actions.shape)
         outcome = self._blank_outcome()
-        refused = self._step_many(*self._step_arguments(mode, repeats, outcome))
+        refused = self._run(self.market, self._batch, mode, repeats, outcome)[0]
         if refused != ALL_LEGAL:
             self.refuse_action(given[refused], f"the action of environment {refused}")
         return outcome
+
+    def single_step(self, action: np.ndarray, observation: np.ndarray) -> Compiled:
+        """For a simulator of one, a call that reads the one array and fills the other."""
+        outcome = Outcome(observation[None], np.empty(1), np.empty(1, bool), np.empty(1))
+        batch = self._batch._replace(actions=action[None])
+        return functools.partial(self._run, self.market, batch, NEVER_RESET, 1, outcome)
 
     def require_start(self) -> None:
         if not self.started:
@@ -163,33 +163,19 @@ class Simulator:
         size, observations = self.size, np.empty_like(self.final_observations)
         return Outcome(observations, np.empty(size), np.empty(size, bool), np.empty(size))
 
-    def _step_arguments(self, mode: int, repeats: int, outcome: Outcome) -> tuple[Any, ...]:
-        given = (self.market, self._windows, self.states, self._actions, self.choices)
-        return (*given, mode, repeats, *outcome, self.final_observations, self.final_times)
+    @functools.cached_property
+    def _batch(self) -> Batch:
+        finals = self.final_observations, self.final_times
+        return Batch(self.states, self._actions, *finals, self.choices, self._windows)
 
     @functools.cached_property
-    def _everyone(self) -> np.ndarray:
-        return np.ones(self.size, bool)
-
-    @functools.cached_property
-    def _reset_many(self) -> Compiled:
-        given = (self.market, self._windows, self.states, self._everyone, self.final_observations)
-        return entry_point(kernels_of(self.model.dynamics).reset_many, *given)
+    def _run(self) -> Compiled:
+        given = self.market, self._batch, NEVER_RESET, 1, self._blank_outcome()
+        return entry_point(kernels_of(self.model.dynamics).run, *given)
 
     @functools.cached_property
     def _branch_many(self) -> Compiled:
         return entry_point(kernels_of(self.model.dynamics).branch_many, self.market, self.states, 0)
-
-    @functools.cached_property
-    def step_one(self) -> Compiled:
-        """(market, states, action, choices, observation), for a simulator of one."""
-        given = self.market, self.states, self._actions[0], self.choices, self.final_observations[0]
-        return entry_point(kernels_of(self.model.dynamics).step_one, *given)
-
-    @functools.cached_property
-    def _step_many(self) -> Compiled:
-        arguments = self._step_arguments(0, 1, self._blank_outcome())
-        return entry_point(kernels_of(self.model.dynamics).step_many, *arguments)
 
 
 def observations_of(model: Model, states: np.ndarray) -> np.ndarray:

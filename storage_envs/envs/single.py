@@ -11,6 +11,7 @@ from gymnasium.error import ResetNeeded
 from storage_envs.compiler.decorators import Compiled
 from storage_envs.contract.model import Model
 from storage_envs.envs.common import CommonEnv, class_of_id, masks_function, warn_of_ignored
+from storage_envs.envs.kernels import ALL_LEGAL
 from storage_envs.envs.recording import RENDER_METADATA, RENDER_MODE, Recorder
 from storage_envs.envs.scenario import Scenario, scenario_of
 from storage_envs.envs.simulator import BATCH_SIZE, SEED, Simulator
@@ -83,8 +84,8 @@ class StorageEnv(CommonEnv, gym.Env):  # type: ignore[misc]
         self._action[...] = given
         if self.hook is not None:
             self.hook.before_step(simulator.states, self._action)
-        legal, reward, self._over, time = self._step()
-        if not legal:
+        refused, reward, self._over, time = self._step()
+        if refused != ALL_LEGAL:
             simulator.refuse_action(action, "the action")
         if self._recorder:
             self._recorder.note(simulator.states)
@@ -109,7 +110,6 @@ class StorageEnv(CommonEnv, gym.Env):  # type: ignore[misc]
             >>> env.unwrapped.fork(seed=1).step([-1.0])[1] == env.step([-1.0])[1]
             True
         """
-        _ = self._simulator.step_one  # found once, for all the forks
         fork = object.__new__(type(self))
         vars(fork).update(vars(self), hook=None, render_mode=None, _recorder=None)
         vars(fork).pop("_step", None)
@@ -163,9 +163,7 @@ class StorageEnv(CommonEnv, gym.Env):  # type: ignore[misc]
 
     @functools.cached_property
     def _step(self) -> Compiled:
-        simulator = self._simulator
-        given = (simulator.market, simulator.states, self._action, simulator.choices)
-        return functools.partial(simulator.step_one, *given, self._observation)
+        return self._simulator.single_step(self._action, self._observation)
 
 
 def _unseeded(space: Any) -> Any:

@@ -11,10 +11,10 @@ from gymnasium.vector.utils import batch_space
 from storage_envs.contract.model import Model
 from storage_envs.contract.parameters import COUNT, OrNone, refuse
 from storage_envs.envs.common import CommonEnv, class_of_id, masks_function, warn_of_ignored
-from storage_envs.envs.kernels import NEVER_RESET, RESET_NEXT_STEP, RESET_SAME_STEP
+from storage_envs.envs.kernels import NEVER_RESET, RESET_NEXT_STEP, RESET_SAME_STEP, Outcome
 from storage_envs.envs.recording import RENDER_METADATA, RENDER_MODE, Recorder
 from storage_envs.envs.scenario import Scenario
-from storage_envs.envs.simulator import BATCH_SIZE, SEED, Outcome, Simulator
+from storage_envs.envs.simulator import BATCH_SIZE, SEED, Simulator
 
 _MODES = {
     AutoresetMode.NEXT_STEP: RESET_NEXT_STEP,

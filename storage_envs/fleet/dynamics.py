@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_envs.compiler.decorators import inlined
+from storage_envs.compiler.references import by_reference
 from storage_envs.contract.model import Dynamics, State, state_type
 from storage_envs.parts.battery import energy_after_selling, energy_sold
 from storage_envs.parts.scaling import squash
@@ -24,6 +25,7 @@ TIME, SINE, COSINE, IMPORT_PRICE, EXPORT_PRICE, SKY, MEAN_NET_LOAD, COMMON = ran
 CHARGE, LOAD_STATE, NET_LOAD, OWN_FEATURES = range(4)
 
 
+@by_reference
 class Market(NamedTuple):
     homes: int
     steps: int

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
+from storage_envs.compiler.references import by_reference
 from storage_envs.contract.model import Feature, squashed
 from storage_envs.fleet.dynamics import (
     CHARGE,
@@ -65,6 +66,7 @@ def home_view_space() -> spaces.Box:
     return spaces.Box(*np.array(limits, np.float32).T)
 
 
+@by_reference
 class Seen(NamedTuple):
     """A batch of observations in the model's own units. The last three are also by home."""
 

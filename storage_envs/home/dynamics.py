@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_envs.compiler.decorators import inlined
+from storage_envs.compiler.references import by_reference
 from storage_envs.contract.model import Dynamics, State, state_type
 from storage_envs.home.settlement import (
     Battery,
@@ -28,6 +29,7 @@ SERIES_COUNT = 5
 EV_LOAD, CLOCK_SINE, CLOCK_COSINE = range(6, 9)
 
 
+@by_reference
 class Market(NamedTuple):
     battery: Battery
     regulation: bool

@@ -70,11 +70,11 @@ def _maximise(
     cells_in_unit = (values.shape[1] - 1) / site.capacity
     for state in range(len(values)):
         terms = terms_at(site, curves, step, outcome_at(site, curves, step, site.levels[state]))
-        breakpoints = find_breakpoints(site, terms, moves, rewards)
+        breakpoint_count = find_breakpoints(site, terms, moves, rewards)
         expect(matrix[state], later, 0, reachable, after)
-        for kink in range(breakpoints):
+        for kink in range(breakpoint_count):
             moves[kink] = in_cells(moves[kink], cells_in_unit)
-        take_best(after, moves[:breakpoints], rewards, values[state])
+        take_best(after, moves[:breakpoint_count], rewards, values[state])
 
 
 @inlined
@@ -250,12 +250,12 @@ def best_action(
     expect(probabilities, later, first, np.empty(len(later), np.int64), after)
     tie = _TIE * (abs(after[0]) + abs(after[-1]))
     moves, rewards = np.empty(MOST_BREAKPOINTS), np.empty(MOST_BREAKPOINTS)
-    breakpoints = find_breakpoints(site, terms, moves, rewards)
+    breakpoint_count = find_breakpoints(site, terms, moves, rewards)
     # From here on, places are in cells from the first point within reach.
     here = energy / cell - first
     no_flow = here + move_of(site, terms.net_load) / cell
     best, chosen = -math.inf, here
-    for kink in range(1, breakpoints):
+    for kink in range(1, breakpoint_count):
         start, end = here + moves[kink - 1] / cell, here + moves[kink] / cell
         low, high = max(start, 0.0), min(end, len(after) - 1.0)
         if end == start or low > high:

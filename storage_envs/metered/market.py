@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from storage_envs.compiler.references import by_reference
+
 # Columns of `Market.profile`.
 NET_LOAD_MEAN, NET_LOAD_STD, IMPORT_LIMIT, EXPORT_LIMIT = range(4)
 # Columns of `Market.history`, with a row for each step of a window. Absent prices are NaN.
@@ -24,6 +26,7 @@ class Day(NamedTuple):
     terminal_price: float
 
 
+@by_reference
 class Site(NamedTuple):
     """The battery, its meter and the chain: all that a solver needs besides the day."""
 
@@ -50,6 +53,7 @@ class Scales(NamedTuple):
     outcome_spread: float
 
 
+@by_reference
 class Market(NamedTuple):
     """A site, with the days that an episode may be and tables that make a step quick."""
 

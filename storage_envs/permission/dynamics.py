@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_envs.compiler.decorators import inlined
+from storage_envs.compiler.references import by_reference
 from storage_envs.contract.model import Dynamics, State, state_type
 from storage_envs.parts.scaling import squash
 from storage_envs.parts.streams import exponential
@@ -16,6 +17,7 @@ POISSON, NOTICE, HAWKES = range(3)
 ENERGY, TIME, PRICE, EVEN_SHARE, PERMITTED, OUTLOOK = range(6)
 
 
+@by_reference
 class Market(NamedTuple):
     arrivals: int
     utility: int

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_envs.compiler.decorators import inlined
+from storage_envs.compiler.references import by_reference
 from storage_envs.contract.model import Dynamics, State, state_type
 from storage_envs.parts.battery import charge_within, discharge_within
 from storage_envs.parts.scaling import squash
@@ -22,6 +23,7 @@ GUIDE_PARTS = 256
 ENERGY, SCORE, SIGNAL, PRICE, BASEPOINT, CREDIT, TIME, IN_HOUR, IN_INTERVAL = range(9)
 
 
+@by_reference
 class Market(NamedTuple):
     capacity: float
     power: float

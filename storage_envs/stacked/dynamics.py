@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from storage_envs.compiler.decorators import inlined
+from storage_envs.compiler.references import by_reference
 from storage_envs.contract.model import Dynamics, State, state_type
 from storage_envs.parts.battery import energy_sold
 from storage_envs.parts.scaling import squash
@@ -29,6 +30,7 @@ SEEN_SINE, SEEN_COSINE, ENERGY_STATE, REGULATION_STATE, ELAPSED, EVENT_FLAGS = r
 HOUR_WIDTH = 4
 
 
+@by_reference
 class Market(NamedTuple):
     variant: int
     capacity: int

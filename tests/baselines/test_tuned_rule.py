@@ -7,11 +7,11 @@ import pytest
 
 import baselines
 from baselines import cache, tuning
-from baselines.constant import SEARCH_SEED
+from baselines.candidates import SEARCH_SEED
 from baselines.contract.policy import Rule
 from baselines.numerics.bidding import bid_curve, mean_ahead
 from baselines.playing.episodes import returns_of
-from baselines.tuning import Range, TunedRule, mean_returns
+from baselines.tuning import Range, TunedRule, returns_of_rule
 from storage_envs.envs.scenario import scenario_of
 from tests.support import every_environment, make
 
@@ -23,7 +23,7 @@ def test_the_search_sees_the_returns_that_the_rule_really_earns(name):
     rule = baselines.policy("tuned_rule", scenario)
     lows, guesses, highs = np.array(list(rule.ranges().values()), float).T
     candidates = np.array([lows, list(rule.numbers.values()), highs, guesses])
-    searched = mean_returns(rule, candidates, seeds)
+    searched = returns_of_rule(rule, candidates, seeds)
     assert np.isfinite(searched).all()
     assert searched[1] == pytest.approx(returns_of(rule, scenario, seeds).mean(), rel=1e-4)
     assert all(f"{number}=" in repr(rule) for number in rule.ranges())
@@ -73,13 +73,13 @@ def test_the_search_finds_what_a_full_sweep_finds_and_keeps_off_the_test_seeds(m
 
     def spy(rule, candidates, seeds):
         played.extend(seeds if isinstance(rule, Threshold) else ())
-        return mean_returns(rule, candidates, seeds)
+        return returns_of_rule(rule, candidates, seeds)
 
     def earned(premium):
         rule = Rule(scenario.model, lambda batch: np.sign(batch[:, 5] - premium))
         return returns_of(rule, scenario, range(2000)).mean()
 
-    monkeypatch.setattr(tuning, "mean_returns", spy)
+    monkeypatch.setattr(tuning, "returns_of_rule", spy)
     found = Threshold(scenario.model).numbers["premium"]
     assert earned(found) > 0.99 * max(map(earned, np.linspace(-1, 1, 41))) > 0
     assert SEARCH_SEED <= min(played) <= max(played) < 2 * SEARCH_SEED

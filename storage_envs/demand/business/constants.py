@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from storage_envs.compiler.references import by_reference
 from storage_envs.contract.model import NO_HISTORY
 from storage_envs.demand import constants as demand_constants
 from storage_envs.demand.business.parameters import FORECAST_ROWS, BusinessParameters
@@ -14,6 +15,7 @@ OWN_FORECASTS = 2
 _ERRORS_SMALLER = 10  # than the load, roughly
 
 
+@by_reference
 class Market(NamedTuple):
     demand: demand_constants.Market
     forecasts: np.ndarray  # the model's own two, and then one for each row of history

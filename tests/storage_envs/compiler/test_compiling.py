@@ -184,7 +184,7 @@ import gymnasium, storage_envs
 from storage_envs.compiler.decorators import _FILES
 from storage_envs.envs.kernels import kernels_of
 for env_id in storage_envs.ENV_IDS:
-    step = kernels_of(gymnasium.make(env_id).unwrapped.model.dynamics).step_one
+    step = kernels_of(gymnasium.make(env_id).unwrapped.model.dynamics).run
     print(_FILES[step].current_fingerprint({}))
 """
     assert python(code)[0]
