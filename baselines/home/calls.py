@@ -154,22 +154,41 @@ def after_mean_calls(
 
 
 @compiled(_nrt=False, forceinline=True, fastmath=_FAST)
+def _after_node(
+    battery: Battery,
+    calls: Calls,
+    node: int,
+    start: float,
+    regulation: float,
+    limits: tuple[float, float],
+) -> float:
+    """The energy left by one node's calls, which is below zero if they overdraw the battery."""
+    most_up, most_down = limits
+    served_up = min(calls.up.ratios[node] * regulation, most_up)
+    served_down = min(calls.down.ratios[node] * regulation, most_down)
+    taken_in = served_down * battery.charge_efficiency
+    return start + taken_in - served_up / battery.discharge_efficiency
+
+
+@compiled(_nrt=False, forceinline=True, fastmath=_FAST)
 def after_calls(
     battery: Battery, calls: Calls, later: IndexedLine, energy: float, net: float, regulation: float
 ) -> tuple[float, float]:
     """The means of the energy paid for and of the later value, for regulation above zero."""
-    charging, discharging = battery.charge_efficiency, battery.discharge_efficiency
     sold, _, shift = after_mean_calls(battery, calls, energy, net, regulation)
-    most_up, most_down = call_limits(battery, energy, net)
+    limits = call_limits(battery, energy, net)
     start = scheduled_energy(battery, energy, net) + shift
-    is_blurred = calls.spread * regulation * later.buckets_a_unit > _BLURRING_BUCKETS
     value, overdrawn = 0.0, 0.0
-    for node in range(len(calls.probabilities)):
-        end = start + min(calls.down.ratios[node] * regulation, most_down) * charging
-        end -= min(calls.up.ratios[node] * regulation, most_up) / discharging
-        overdrawn += calls.probabilities[node] * max(-end, 0.0)
-        end = max(end, 0.0)
-        value += calls.probabilities[node] * (
-            quick_height(later, end) if is_blurred else height(later, end)
-        )
-    return sold + paid_energy(battery, 0.0, 0.0, overdrawn * discharging, 0.0), value
+    # Two loops, since the first is vectorised only if the second's search is not in it.
+    if calls.spread * regulation * later.buckets_a_unit > _BLURRING_BUCKETS:
+        for node in range(len(calls.probabilities)):
+            end = _after_node(battery, calls, node, start, regulation, limits)
+            overdrawn += calls.probabilities[node] * max(-end, 0.0)
+            value += calls.probabilities[node] * quick_height(later, max(end, 0.0))
+    else:
+        for node in range(len(calls.probabilities)):
+            end = _after_node(battery, calls, node, start, regulation, limits)
+            overdrawn += calls.probabilities[node] * max(-end, 0.0)
+            value += calls.probabilities[node] * height(later, max(end, 0.0))
+    unserved = overdrawn * battery.discharge_efficiency
+    return sold + paid_energy(battery, 0.0, 0.0, unserved, 0.0), value
