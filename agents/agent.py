@@ -49,7 +49,7 @@ def _action_levels(name: str, value: Json) -> ActionLevels:
 
 
 # The settings that are ours, with their checks. All others go to the algorithm's constructor.
-_OWN_SETTINGS: dict[str, Callable[[str, Json], Json]] = {
+_OWN_SETTINGS: dict[str, Callable[[str, Any], Any]] = {
     "steps": COUNT,
     "num_envs": COUNT,
     "copies": COUNT,

@@ -1,17 +1,17 @@
 """Names for the plain data that training and the benchmark pass around and store."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-Json: TypeAlias = Any
-"""A number, text, a flag, None, or a list or dict of those."""
+Json: TypeAlias = float | str | bool | Sequence["Json"] | Mapping[str, "Json"] | None
 
-Parameters: TypeAlias = dict[str, Json]
+Parameters: TypeAlias = dict[str, Any]
 """Keywords of `gym.make`."""
 
-Settings: TypeAlias = dict[str, Json]
+Settings: TypeAlias = dict[str, Any]
 """Of an algorithm, as in `settings.toml`."""
 
-Record: TypeAlias = dict[str, Json]
+Record: TypeAlias = dict[str, Any]
 """The content of a JSON or TOML file, or a part of it."""
 
 Row: TypeAlias = dict[str, Any]

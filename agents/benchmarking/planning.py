@@ -66,7 +66,7 @@ class Request:
         return shlex.join(words)
 
 
-def shown(value: Json) -> str:
+def shown(value: object) -> str:
     if hasattr(value, "tolist"):
         value = value.tolist()
     text = value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))

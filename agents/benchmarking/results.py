@@ -4,6 +4,7 @@ import dataclasses
 import os
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -137,8 +138,9 @@ def _rows_of(finished: dict[str, Row]) -> tuple[list[Row], list[Row]]:
 
 
 def _as_key(value: Json) -> float | str:
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return value if is_number else shown(value)
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return value
+    return shown(value)
 
 
 def _score_rows(measured: Row, shared: Row, agent: str) -> list[Row]:
@@ -210,7 +212,7 @@ def _ranking(runs: list[Row], zero: str) -> list[list[Json]]:
     zero, scored = _scale(runs, zero)
     rules = [run for run in runs if run["kind"] == RULE]
     best_rule = max(rules, key=lambda run: run["mean_return"], default=None)
-    rows = []
+    rows: list[list[Any]] = []
     for (policy,), group in _grouped(runs, "policy").items():
         score = _summary([scored(run) for run in group])
         gap = _summary([rescaled(run, best_rule) for run in group]) if best_rule else UNDEFINED

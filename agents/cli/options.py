@@ -115,7 +115,7 @@ def split_assignments(assignments: Iterable[str]) -> dict[str, str]:
     return dict(map(split_assignment, assignments))
 
 
-def parse_assignments(assignments: Iterable[str]) -> dict[str, Json]:
+def parse_assignments(assignments: Iterable[str]) -> Parameters:
     """Values are JSON, numbers with commas between them, or else text."""
     return {name: _parse(text) for name, text in split_assignments(assignments).items()}
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 
 import click
 
-from agents.aliases import Json, Row
+from agents.aliases import Row
 
 if TYPE_CHECKING:  # these are slow to import, and --help needs none
     import pandas as pd
@@ -17,7 +17,7 @@ if TYPE_CHECKING:  # these are slow to import, and --help needs none
     from baselines import Score
 
 
-def _plain(value: object) -> Json:
+def _plain(value: object) -> object:
     """Strict JSON has no NaN, so an undefined figure is null."""
     if isinstance(value, Mapping):
         return {str(key): _plain(each) for key, each in value.items()}

@@ -5,7 +5,7 @@ import inspect
 import math
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import gymnasium as gym
 import numpy as np
@@ -14,10 +14,19 @@ from gymnasium import spaces
 from baselines.contract.policy import PolicyLike
 from storage_envs.contract.parameters import refuse
 
-Observation: TypeAlias = Any
-"""In whatever space the wrappers give: an array or a tensor, or a dict or tuple of those."""
-Action: TypeAlias = Any
-"""Likewise. As a policy returns it, it may be paired with the policy's memory."""
+
+class Array(Protocol):
+    """NumPy's array or number, or PyTorch's tensor."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, index: Any, /) -> Any: ...
+
+
+Observation: TypeAlias = Array | dict[str, "Observation"] | tuple["Observation", ...]
+"""In whatever space the wrappers give."""
+Action: TypeAlias = Array | dict[str, "Action"] | tuple["Action", ...]
 View = Callable[[Observation], Observation]
 """Turns each batch of observations of some episodes, in order, into what the policy sees."""
 
@@ -55,7 +64,7 @@ def is_tensor(thing: object) -> bool:
     return torch is not None and isinstance(thing, torch.Tensor)
 
 
-def each_part(function: Callable[[Observation], Observation], value: Observation) -> Observation:
+def each_part(function: Callable[[Any], Array], value: Observation) -> Observation:
     """Apply a function to an observation, or to each part of one from a Dict or Tuple space."""
     if isinstance(value, dict):
         return {key: each_part(function, part) for key, part in value.items()}
@@ -70,7 +79,7 @@ def _as_batch(observation: Observation) -> Observation:
     )
 
 
-def _as_tensor(part: Observation) -> Observation:
+def _as_tensor(part: Array) -> Array:
     tensor = sys.modules["torch"].as_tensor(part)
     return tensor.float() if tensor.is_floating_point() else tensor
 
@@ -121,10 +130,10 @@ class Caller:
     def actions(self, observations: np.ndarray, masks: np.ndarray | None = None) -> np.ndarray:
         """For a batch of observations."""
         for view in self._views:
-            observations = view(observations)
+            observations = np.asarray(view(observations))
         rows = len(observations)
         answer = self._call(observations.copy(), rows, masks, self._is_module)
-        return self._accept(answer, (rows,))
+        return np.asarray(self._accept(answer, (rows,)))
 
     def action(self, observation: Observation, mask: np.ndarray | None = None) -> Action:
         """For one observation."""
@@ -151,12 +160,13 @@ class Caller:
         self, observation: Observation, mask: np.ndarray | None, as_batch: bool, as_tensor: bool
     ) -> Action:
         if as_batch:
-            observation, mask = _as_batch(observation), None if mask is None else _as_batch(mask)
+            observation, mask = _as_batch(observation), None if mask is None else np.array([mask])
         return self._accept(self._call(observation, 1, mask, as_tensor), ())
 
     def _call(
         self, observations: Observation, rows: int, masks: np.ndarray | None, as_tensor: bool
-    ) -> Action:
+    ) -> Any:
+        """Whatever the policy returns."""
         keywords: dict[str, Any] = {}
         if self._keywords:
             starts = np.full(rows, self._is_first)
@@ -169,13 +179,13 @@ class Caller:
         with sys.modules["torch"].no_grad():
             return self._function(each_part(_as_tensor, observations), **keywords)
 
-    def _accept(self, answer: Action, batch: tuple[int, ...]) -> Action:
+    def _accept(self, answer: Any, batch: tuple[int, ...]) -> Action:
         action, memory = answer if self._has_memory(answer) else (answer, None)
         action = self._shaped(action, batch)
         self._memory, self._is_first = memory, False
         return action
 
-    def _has_memory(self, answer: Action) -> bool:
+    def _has_memory(self, answer: object) -> bool:
         """Whether an answer is an action and a state, and not an action of two parts."""
         if not (isinstance(answer, tuple) and len(answer) == 2):
             return False
@@ -184,7 +194,7 @@ class Caller:
         is_number = np.isscalar(answer[0]) or getattr(answer[0], "ndim", None) == 0
         return not (is_number and self._space.shape == (2,))
 
-    def _shaped(self, action: Action, batch: tuple[int, ...]) -> Action:
+    def _shaped(self, action: Any, batch: tuple[int, ...]) -> Action:
         space = self._space
         from_network = not isinstance(action, np.ndarray | list) and is_tensor(action)
         if space.shape is None:  # a wrapper's Dict or Tuple

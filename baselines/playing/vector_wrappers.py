@@ -53,9 +53,8 @@ class _FrameStack:
 
     def __call__(self, observations: Observation) -> Observation:
         theirs = self._theirs
-        rows = len(
-            next(iter(observations.values())) if isinstance(observations, dict) else observations
-        )
+        part: Any = observations
+        rows = len(next(iter(part.values())) if isinstance(part, dict) else part)
         if self._stack is None:
             order = "first" if getattr(theirs, "channels_first", False) else "last"
             self._stack = type(theirs)(rows, theirs.n_stack, theirs.observation_space, order)

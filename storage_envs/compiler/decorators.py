@@ -136,9 +136,10 @@ def compiled(function: Compiled | None = None, **options: Any) -> Any:
     if package_of(function) != "baselines":
         # Numba would take the arithmetic of whichever caller is compiled first, such as a solver.
         options = {"fastmath": False} | options
-    # The project passes no function as a value, which is all that the C wrapper is for.
-    numba_options: dict[str, Any] = options | {"no_cfunc_wrapper": in_project(function)}
-    numba_options |= {"error_model": "numpy", "pipeline_class": entry_compiler}
+    numba_options: dict[str, Any] = options | {"error_model": "numpy"}
+    if in_project(function):
+        # The project passes no function as a value, which is all that the C wrapper is for.
+        numba_options |= {"no_cfunc_wrapper": True, "pipeline_class": entry_compiler}
     dispatcher = numba.njit(**numba_options)(function)
     pause_collector_while_compiling(dispatcher)
     if in_project(function):

@@ -32,7 +32,7 @@ def without_reference_counts() -> dict[str, bool]:
 
 
 @functools.cache
-def skip_search_for_blas() -> None:
+def _skip_search_for_blas() -> None:
     """Before its first compiled call, Numba imports all of `scipy.linalg` only to see that it is
     there. This package depends on SciPy, so it is. Code that uses it still imports it."""
     with contextlib.suppress(Exception):
@@ -53,7 +53,7 @@ def pause_collector_while_compiling(dispatcher: Any) -> None:
         was_running = gc.isenabled()
         gc.disable()
         try:
-            skip_search_for_blas()
+            _skip_search_for_blas()
             return numbas_own(*arguments, **keywords)
         finally:
             if was_running:
@@ -76,9 +76,7 @@ def call_through_twin(
 ) -> None:
     """Have compiled callers of a function use a twin of it that is cheaper to compile.
 
-    Numba optimises every function, turns it into machine code and wraps it for Python, and then
-    repeats most of that in each caller. The twin stops at LLVM's intermediate code, so the work is
-    done once, in the function that Python calls.
+    The twin has no machine code of its own, as `pipelines` explains, so Python cannot call it.
     """
     make = functools.partial(_twin, dispatcher.py_func, options, before_compiling)
     _TWIN_MAKERS[dispatcher] = functools.cache(make)
@@ -98,12 +96,13 @@ def _show_twins_to_callers(kind_of_dispatcher: type) -> None:
 
 @functools.cache
 def twins_work() -> bool:
-    """Whether this version of Numba compiles a small call through a twin correctly."""
+    """Whether this version of Numba compiles a small call correctly with our two pipelines."""
     try:
         from storage_envs.compiler.pipelines import EntryCompiler
 
-        double = _twin(lambda number: 2 * abs(number), {}, lambda: None)
-        options: dict[str, Any] = {"pipeline_class": EntryCompiler, "no_cfunc_wrapper": True}
+        options: dict[str, Any] = without_reference_counts()
+        double = _twin(lambda number: 2 * max(number, 0), options, lambda: None)
+        options |= {"pipeline_class": EntryCompiler, "no_cfunc_wrapper": True}
         return numba.njit(**options)(lambda: double(21))() == 42
     except Exception:
         return False

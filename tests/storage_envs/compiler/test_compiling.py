@@ -83,6 +83,11 @@ def test_compiled_code_is_reused_but_never_stale_or_fatal(tmp_path):
     edit += "p.write_bytes(p.read_bytes().replace(b'= 8.0', b'= 24.0')); "
     edit += "from importlib import reload; from storage_envs.contract import model; "
     assert run(f"scaling.squash(8.0, 1.0); {edit}reload(model); reload(scaling); ") == "6.0"
+    written = entry().stat().st_mtime_ns
+    with (tmp_path / "storage_envs/compiler/references.py").open("a", encoding="utf-8") as compiler:
+        compiler.write("# Another release may lay out its arguments otherwise.\n")
+    assert run() == "6.0"
+    assert entry().stat().st_mtime_ns > written
     content = bytearray(entry().read_bytes())
     content[len(content) // 3] ^= 1
     entry().write_bytes(content)
@@ -159,6 +164,19 @@ def test_calls_between_functions_survive_a_change_in_numba(tmp_path, change, twi
     ask = "from storage_envs.compiler.numba_internals import twins_work; print(twins_work())"
     printed = python(f"{change}\n{FIRST_STEP}first()\n{ask}", NUMBA_CACHE_DIR=tmp_path)[0]
     assert printed.split() == [*STOCK.split(), str(twins_work)]
+
+
+def test_compiling_leaves_numba_as_it_was_for_other_code(tmp_path):
+    code = """
+import numba, numpy as np
+from numba.core import target_extension, types
+hooks = lambda: (types.Function.get_call_type, target_extension.jit_registry[target_extension.CPU])
+before = hooks()
+first()
+solve = numba.njit(lambda matrix: min(np.linalg.inv(matrix)[0, 0], 9.0) + (matrix @ matrix)[0, 0])
+print(hooks() == before, solve(2 * np.eye(2)))
+"""
+    assert python(FIRST_STEP + code, NUMBA_CACHE_DIR=tmp_path)[0] == f"{STOCK}\nTrue 4.5"
 
 
 def test_without_compiling_every_id_takes_the_same_steps_in_python():
