@@ -29,7 +29,7 @@ from storage_envs.compiler.numba_internals import (
     call_through_twin,
     entry_compiler,
     keep_code_in,
-    pause_collector_while_compiling,
+    trim_overheads,
     without_reference_counts,
 )
 from storage_envs.output.disk import cache_folder, write_atomically
@@ -141,7 +141,7 @@ def compiled(function: Compiled | None = None, **options: Any) -> Any:
         # The project passes no function as a value, which is all that the C wrapper is for.
         numba_options |= {"no_cfunc_wrapper": True, "pipeline_class": entry_compiler}
     dispatcher = numba.njit(**numba_options)(function)
-    pause_collector_while_compiling(dispatcher)
+    trim_overheads(dispatcher)
     if in_project(function):
         files = _FILES[dispatcher] = _CodeFiles(function, options)
         keep_code_in(files, dispatcher)

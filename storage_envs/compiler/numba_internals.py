@@ -45,8 +45,9 @@ def _skip_search_for_blas() -> None:
             linalg.ensure_blas = search
 
 
-def pause_collector_while_compiling(dispatcher: Any) -> None:
-    """Compiling makes millions of small objects, which Python's garbage collector scans in vain."""
+def trim_overheads(dispatcher: Any) -> None:
+    """Have a function compile without the search for BLAS, and without the garbage collector,
+    which would scan the compiler's millions of small objects in vain."""
     numbas_own = dispatcher.compile
 
     def compile_paused(*arguments: Any, **keywords: Any) -> Any:

@@ -45,10 +45,11 @@ class _OptimisedOnce(codegen.JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         if self.counts_references:
             # Numba's first round prunes reference counts, and is quicker with values in registers.
-            to_registers = llvm.create_new_module_pass_manager()
-            to_registers.add_sroa_pass()
-            to_registers.add_simplify_cfg_pass()
-            to_registers.run(self._final_module, self._codegen._pass_builder())
+            with contextlib.suppress(Exception):
+                to_registers = llvm.create_new_module_pass_manager()
+                to_registers.add_sroa_pass()
+                to_registers.add_simplify_cfg_pass()
+                to_registers.run(self._final_module, self._codegen._pass_builder())
             super()._optimize_final_module()
         else:
             # Like operations in a row, as in an observation, are done side by side.

@@ -74,15 +74,16 @@ class Simulator:
                 "that is made without history"
             )
         first_seed = secrets.randbits(62) if seed is None else _checked_seed(seed)
-        branch_many, _, fork = self._branch_many, self._run, object.__new__(Simulator)
-        vars(fork).update(vars(self))  # with the compiled code, which is slow to look up
+        fork = object.__new__(Simulator)
+        # The compiled code is slow to look up, so it is found once for all the forks.
+        vars(fork).update(vars(self), _run=self._run, _branch_many=self._branch_many)
         vars(fork).pop("_batch", None)
         fork.size = size
         fork.states = self.states[:1].repeat(size)
         fork._actions = np.zeros((size, self._actions.shape[1]))
         fork.final_observations = np.zeros((size, self.final_observations.shape[1]), np.float32)
         fork.final_times = np.zeros(size)
-        branch_many(self.market, fork.states, first_seed)
+        self._branch_many(self.market, fork.states, first_seed)
         return fork
 
     def redraw_futures(self, first_seed: int) -> None:
