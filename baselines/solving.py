@@ -1,12 +1,13 @@
 """The optimum, and the other baselines, of any environment."""
 
+from __future__ import annotations
+
 import copy
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from baselines.cache import solution_of
 from baselines.constant import constant_policy
@@ -19,6 +20,9 @@ from baselines.playing.wrapping import Wrapping, wrapping_of
 from baselines.registry import baselines_of, missing
 from storage_envs.contract.parameters import refuse, refuse_unknown
 from storage_envs.envs.scenario import EnvLike, scenario_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _TRIAL_EPISODES = 2
 

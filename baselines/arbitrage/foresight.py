@@ -1,9 +1,10 @@
 """The best return on a known path of prices."""
 
-from typing import cast
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
-import pandas as pd
 
 from baselines.arbitrage.trades import step_weights
 from baselines.contract.policy import Rule
@@ -12,6 +13,9 @@ from baselines.playing.episodes import table_of
 from storage_envs.arbitrage.dynamics import Market
 from storage_envs.envs.scenario import Scenario
 from storage_envs.output.progress import tracked
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def perfect_foresight(scenario: Scenario, seeds: range) -> np.ndarray:

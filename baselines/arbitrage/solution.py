@@ -6,7 +6,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from baselines.arbitrage.bounds import idle_value
 from baselines.arbitrage.shocks import interpolation, node_weights, spread_nodes, tail_sums
@@ -19,6 +18,7 @@ from storage_envs.contract.parameters import Number
 from storage_envs.parts.scaling import unsquash
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -63,6 +63,8 @@ class ArbitrageSolution(Solution):
                 return marginal_value[0]
             gaps = np.maximum.accumulate(prices[:, None] - marginal_value).T
             return np.array([np.interp(0, gap, prices, -np.inf, np.inf) for gap in gaps])
+
+        import pandas as pd
 
         return pd.DataFrame(
             {

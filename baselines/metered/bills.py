@@ -1,10 +1,16 @@
 """What a backtest means to a homeowner."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
-import pandas as pd
 
 from storage_envs.metered.market import EXPORT_LIMIT, IMPORT_LIMIT
 from storage_envs.metered.parameters import SolarHomeParameters
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _DAYS_IN_A_YEAR = 365
 

@@ -1,9 +1,10 @@
 """The best return with the prices, or the net load, known in advance."""
 
-from typing import cast
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
-import pandas as pd
 
 from baselines.metered.paths import Path, breakpoints_along, breakpoints_at, played_paths
 from baselines.numerics.schedule import Schedule, best_schedule
@@ -11,6 +12,9 @@ from storage_envs.envs.scenario import Scenario
 from storage_envs.metered.market import Site
 from storage_envs.metered.model import MeteredModel
 from storage_envs.output.progress import tracked
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def day_schedule(site: Site, path: Path, energy: float) -> Schedule:

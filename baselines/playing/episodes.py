@@ -5,16 +5,17 @@ turn, through the user's wrappers, and the actions that reached the bare environ
 replayed side by side. So either way the outcome is a series of `Step`.
 """
 
+from __future__ import annotations
+
 import functools
 import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, NoReturn
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 import gymnasium as gym
 import numpy as np
-import pandas as pd
 
 from baselines.contract.step import Step
 from baselines.playing.calling import Caller
@@ -26,6 +27,9 @@ from storage_envs.envs.recording import tabulate
 from storage_envs.envs.scenario import Scenario
 from storage_envs.envs.simulator import BATCH_SIZE, SEED, Simulator
 from storage_envs.output.progress import tracked
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _SECONDS_BEFORE_ADVICE = 5.0
 

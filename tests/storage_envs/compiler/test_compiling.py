@@ -54,6 +54,16 @@ print(sorted({"torch", "pandas", "matplotlib", "baselines", "agents"} & set(sys.
     assert python(code)[0] == "[]"
 
 
+def test_a_score_loads_no_pandas():
+    code = """
+import sys, baselines
+for name in ("RandomPermission", "Arbitrage", "SolarHome"):
+    baselines.score("optimal", name, episodes=2)
+print("pandas" in sys.modules)
+"""
+    assert python(code)[0] == "False"
+
+
 def test_scoring_from_the_command_line_loads_neither_torch_nor_matplotlib():
     code = """
 import sys, agents.cli
