@@ -48,7 +48,7 @@ def coverage(env, policy, samples, episodes, monkeypatch):
         ("ArbitrageMarkov", "rolling_horizon"),
         ("HomeBatteryArbitrage", "timer"),
         ("SolarHome", "self_consumption"),
-        ("DemandCharge", "peak_shaving"),
+        pytest.param("DemandCharge", "peak_shaving", marks=pytest.mark.slow),
         pytest.param("HomeBattery", "timer", marks=pytest.mark.slow),
     ],
 )
