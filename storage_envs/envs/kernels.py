@@ -128,7 +128,7 @@ def kernels_of(dynamics: Dynamics) -> Kernels:
         """
         # All are checked before any is used, so that a refused step changes nothing.
         refused = ALL_LEGAL if mode == RESET_ONLY else _first_illegal(batch)
-        if refused != ALL_LEGAL:
+        if refused != ALL_LEGAL or len(batch.states) == 0:
             return refused, 0.0, False, 0.0
         states, observations, ended = batch.states, outcome.observations, outcome.ended
         index, is_second_visit = np.uint64(0), False  # unsigned, so never counted from the end

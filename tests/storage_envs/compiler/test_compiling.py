@@ -205,6 +205,16 @@ for env_id in storage_envs.ENV_IDS:
     assert python(code, NUMBA_DISABLE_JIT=1)[0] == python(code)[0]
 
 
+def test_an_empty_batch_reads_no_state():
+    code = """
+import gymnasium, numpy, storage_envs
+from storage_envs.envs.simulator import observations_of
+model = gymnasium.make("storage_envs/Arbitrage-v0").unwrapped.model
+print(observations_of(model, numpy.zeros(0, model.dynamics.state_type)).shape)
+"""
+    assert python(code, NUMBA_DISABLE_JIT=1)[0] == "(0, 8)"
+
+
 def test_every_markets_step_can_be_cached():
     """Code with no fingerprint is compiled again in each process, and nothing says so."""
     code = """
