@@ -12,7 +12,7 @@ import numpy as np
 from storage_envs.contract.model import Model
 from storage_envs.envs.kernels import NEVER_RESET
 from storage_envs.envs.scenario import Scenario
-from storage_envs.envs.simulator import Simulator
+from storage_envs.envs.simulator import Simulator, resumed
 
 # Scores start from seed 0, and validation from twice this.
 SEARCH_SEED = 2**39
@@ -42,7 +42,7 @@ def mean_returns(
     first_observations = start.reset()
 
     def total_returns(group: np.ndarray) -> np.ndarray:
-        simulator = _resumed(scenario, np.tile(start.states, len(group)))
+        simulator = resumed(scenario, np.tile(start.states, len(group)))
         observations = np.tile(first_observations, (len(group), 1))
         players, totals = np.arange(len(group)).repeat(len(seeds)), np.zeros(len(group))
         playing = group[players]
@@ -54,7 +54,7 @@ def mean_returns(
             if not running.any():
                 break
             if running.mean() < 0.5:  # episodes of random length leave a long tail of few
-                simulator = _resumed(scenario, simulator.states[running])
+                simulator = resumed(scenario, simulator.states[running])
                 observations, players = observations[running], players[running]
                 playing = group[players]
         return totals
@@ -67,9 +67,3 @@ def mean_returns(
 def ranked(candidates: np.ndarray, returns: np.ndarray) -> np.ndarray:
     """From the best down. Equals keep their order."""
     return candidates[np.argsort(-returns, kind="stable")]
-
-
-def _resumed(scenario: Scenario, states: np.ndarray) -> Simulator:
-    simulator = Simulator(scenario, len(states))
-    simulator.states[:], simulator.started = states, True
-    return simulator

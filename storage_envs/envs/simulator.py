@@ -179,8 +179,13 @@ class Simulator:
         return entry_point(kernels_of(self.model.dynamics).branch_many, self.market, self.states, 0)
 
 
+def resumed(scenario: Scenario, states: np.ndarray) -> Simulator:
+    """A simulator that goes on from copies of these states."""
+    simulator = Simulator(scenario, len(states))
+    simulator.states[:], simulator.started = states, True
+    return simulator
+
+
 def observations_of(model: Model, states: np.ndarray) -> np.ndarray:
     """What an agent would see in each of some states."""
-    simulator = Simulator(Scenario(model), len(states))
-    simulator.states[:], simulator.started = states, True
-    return simulator.observe()
+    return resumed(Scenario(model), states).observe()
